@@ -43,7 +43,7 @@ class Benchmark(Family):
         count = len(windows)
 
         def forecast(horizon: int, spread: bool) -> tuple[FloatArray, FloatArray, IntArray]:
-            """Return the means, the standard errors, and the counts behind the parameters.
+            """Return the means, the standard errors, and how many values each estimate used.
 
             Each has a row for each window, but the standard errors have none unless `spread`.
             """

@@ -39,8 +39,9 @@ class Encoder:
 
         offer, price   ->   offer=flyer, price, offer=tv
 
-    A level that the window has not seen gets the window's average effect. A sum whose parts have
-    several levels gets their shares in place of zeros and ones.
+    If the window has only one level, the column becomes zeros. A level that the window has not seen
+    gets the shares of the seen ones as its dummies, and so their average effect. A mixture gets its
+    own shares in place of zeros and ones.
     """
 
     def __init__(self, levels: CategoryLevels, exog: FloatArray, y: FloatArray) -> None:

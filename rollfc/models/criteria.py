@@ -14,7 +14,10 @@ CRITERIA = ("aicc", "aic", "bic")
 
 
 def gaussian_loglik(squares: FloatArray, n: FloatArray | IntArray) -> FloatArray:
-    """Return the normal log-likelihood of `n` errors with this sum of squares."""
+    """Return the normal log-likelihood of `n` errors with this sum of squares.
+
+    The variance is their mean square, but at least `EXACT_FIT`, so that the result is finite.
+    """
     return np.asarray(-0.5 * n * (np.log(2 * math.pi * np.maximum(squares / n, EXACT_FIT)) + 1))
 
 

@@ -19,11 +19,11 @@ from rollfc.models.sharing import import_once
 
 # The number of paths behind the quantiles of a `Simulated` forecast.
 SIMULATED_PATHS = 4000
-# So many paths go through one Fourier transform, which limits its memory.
+# This many paths go through one Fourier transform, which limits its memory.
 PATHS_IN_A_TRANSFORM = 1024
-# About so many steps are simulated and sorted at a time, to stay in the processor's cache.
+# About this many steps are simulated and sorted at a time, to stay in the processor's cache.
 ROWS_IN_CACHE = 32
-# Widening moves no value by more than so many of the new standard deviations.
+# Widening moves no value by more than this many of the new standard deviations.
 MOST_SDS_STRETCHED = 10.0
 # The levels of a normal's quantiles at one standard deviation below and above its mean.
 ONE_SD = np.array([0.15865525393145707, 0.8413447460685429])
@@ -127,7 +127,7 @@ class Normal(Distribution):
     sd : array_like
         The standard deviation at each step.
     memory : ndarray, optional
-        `memory[k]` is the weight of a shock k steps later, which makes sampled paths hang together.
+        `memory[k]` is the weight of a shock k steps later, which correlates the steps of a path.
         For a random walk it is all ones. Without it the steps are independent.
     dof : int or ndarray, optional
         The degrees of freedom, which make the distribution Student's t.

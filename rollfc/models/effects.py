@@ -1,4 +1,8 @@
-"""What each regressor adds to a fit, and how messages name regressors."""
+"""What each regressor adds to a fit, and how messages name regressors.
+
+A regressor's *effect* is the fit less what the fit would be with that regressor at its *baseline*,
+which is a reference value such as zero.
+"""
 
 from __future__ import annotations
 
@@ -16,7 +20,7 @@ NEEDS_FUTURE = "the model has regressors, so the forecast needs their future val
 
 @dataclass(frozen=True, eq=False)
 class Effects:
-    """What each regressor adds to one window's fit, compared with standing at its baseline.
+    """The effect of each regressor on one window's fit.
 
     - `in_window(baselines)` takes a baseline for each regressor. It returns the effects, with a
       row for each value and a column for each regressor.
@@ -54,7 +58,7 @@ def usual_values(exog: FloatArray) -> FloatArray:
 
 
 def at_baseline(exog: FloatArray, baselines: FloatArray) -> Iterator[FloatArray]:
-    """Yield the rows with each regressor in turn standing at its baseline."""
+    """Yield the rows with each regressor in turn set to its baseline."""
     for regressor, baseline in enumerate(baselines):
         rows = exog.copy()
         rows[:, regressor] = baseline
@@ -76,7 +80,10 @@ def numbered(slopes: FloatArray) -> dict[str, float]:
 
 
 def with_names(params: Mapping[str, float], names: Sequence[str]) -> dict[str, float]:
-    """Return the parameters with each numbered slope under its regressor's name as well."""
+    """Return the parameters with each numbered slope under its regressor's name as well.
+
+    If a parameter has that name already, " (regressor)" is added to it.
+    """
     named = dict(params)
     for number, name in enumerate(names, 1):
         if (numbered_name := f"exog{number}") in params and name != numbered_name:

@@ -1,7 +1,8 @@
 """Checking for future values of regressors that lie far outside their range in the window.
 
 Distances are measured in widths of that range. A value that is far out brings a message. One that
-is wildly far out, and makes the forecast absurd, fails the fit.
+is wildly far out, and makes the forecast absurd, fails the fit. A forecast is *absurd* if it cannot
+be made, is not finite, or lies far outside the window's values (`Windows.mark_far_forecasts`).
 """
 
 from collections.abc import Callable
@@ -21,7 +22,7 @@ from rollfc.models.windows import Windows
 # term allows for a window that is too short to have shown the whole range.
 FAR_WIDTHS = 2
 FEW_VALUES = 24
-# So many widths away, a value is taken for a mistake if the forecast follows it.
+# Beyond this many widths a value is wild. It is taken for a mistake if the forecast is absurd.
 WILD_WIDTHS = 1000
 
 
@@ -86,6 +87,7 @@ def checked_forecast(
 ) -> tuple[Distribution, Texts]:
     """Return the forecast, and a message where a regressor will lie far beyond its range.
 
+    The forecast is `predict(horizon, future)`, where `future` is by window, step and regressor.
     Windows in which a wild value makes the forecast absurd are refused.
     """
     if windows.exog is None or future is None:

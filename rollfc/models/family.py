@@ -47,7 +47,8 @@ class Family(Model):
     def carries_state(self, period: int) -> bool:
         """Return whether an update goes on from the state that the last one left.
 
-        If not, each update goes over its whole window again, which takes more time and memory.
+        An update extends a fit to a longer window, with the same parameters. Without such a state,
+        each update goes over its whole window again, which takes more time and memory.
         """
         return all(
             inner.carries_state(period)

@@ -21,7 +21,7 @@ from rollfc.models.windows import Windows
 class Details:
     """The parameters, fitted values and effects of a fit, which only a batch of one can give.
 
-    `effects` tells what the regressors add. The other fields are those of an `Estimate`.
+    `effects` tells what the regressors add. The other fields are those of `protocol.Estimate`.
     """
 
     params: Mapping[str, float] = field(default_factory=dict)
@@ -92,7 +92,7 @@ class Fits:
 
 @dataclass(frozen=True, eq=False)
 class Continuation:
-    """A function that is called like a fitter, but updates the `earlier` fits.
+    """A stand-in for a fitter (a function that fits windows), which updates the `earlier` fits.
 
     A wrapper changes the windows, hands them to a fitter, and changes the results back. Given this
     in place of the fitter, the same code makes the wrapper's update.
@@ -102,7 +102,7 @@ class Continuation:
     owners: IntArray
 
     def __call__(self, longer: Windows, rows: IntArray | None = None) -> Fits:
-        """Update to the `longer` windows: one for each owner, or for those `rows` of them."""
+        """Update to the `longer` windows: one for each of `owners`, or of `owners[rows]`."""
         return self.earlier.update(longer, self.owners if rows is None else self.owners[rows])
 
 

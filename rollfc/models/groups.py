@@ -73,7 +73,10 @@ class _GroupedFits:
         return _Interleaved(self.rows, forecasts, horizon)
 
     def update(self, longer: Windows, owners: IntArray) -> Fits:
-        """Update each longer window with the fits of the group that holds its owner."""
+        """Update each longer window with the fits of the group that holds the window it extends.
+
+        `owners` has the row of that earlier window in the batch.
+        """
 
         def update_group(group: int, windows: Windows, rows: IntArray) -> Fits:
             owners_in_group = np.searchsorted(self.rows[group], owners[rows])
@@ -128,7 +131,10 @@ class _WithinRows:
 
 
 def fit_or_fall_back(windows: Windows, fit: GroupFitter, fall_back: GroupFitter) -> Fits:
-    """Fit the windows with `fit`, and those that it refuses with `fall_back`."""
+    """Fit the windows with `fit`, and those that it refuses with `fall_back`.
+
+    Both functions get some of the windows, and their rows in the batch.
+    """
     try:
         return fit(windows, np.arange(len(windows)))
     except Refusal as refusal:

@@ -66,14 +66,14 @@ def maximise(
     observations at each. So all the points of a gradient can share their work.
     `bounds` has the lowest and the highest value in a row for each parameter.
 
-    The models' own `fit` methods spend most of their time on names, tables and SciPy's general
-    differences, so the likelihood goes straight to the optimiser that they inherit.
+    The `fit` methods of statsmodels' models spend most of their time on names, tables and SciPy's
+    general differences, so the likelihood goes straight to the optimiser that they inherit.
     """
     if start.size == 0 or not np.isfinite(start).all():
         return start
 
     def with_gradient(point: FloatArray) -> tuple[float, FloatArray]:
-        """Return the log-likelihood per observation, and its gradient."""
+        """Return the log-likelihood per observation and its gradient, or -inf and zeros."""
         points, nudges = _with_nudged_copies(point, None if bounds is None else bounds[:, 1])
         values = logliks(points)
         gradient = (values[1:] - values[0]) / (nudges * count)

@@ -25,7 +25,7 @@ MOVED_FAR = "reconciling moved the forecast far beyond the series' usual errors"
 FEW_WINDOWS = "too few for intervals this wide"
 CLIPPED_LEVELS = "the network has quantiles only from"
 FALSE_TREND = "much of the forecast comes from a trend that the window does not show"
-# Totals over the horizon warn of a fit with this message.
+# If a fit has this message, `Backtest.totals` warns that its intervals are too narrow.
 STEP_BY_STEP = "samples are drawn step by step, not as paths"
 # For each doubtful phrase, what the run's warning says of the fits that have it.
 DOUBTS = {

@@ -1,4 +1,4 @@
-"""Naive2, the benchmark of the M4 competition: the naive forecast of the adjusted series."""
+"""Naive2, the benchmark of the M4 competition: the naive forecast, seasonally adjusted."""
 
 from __future__ import annotations
 
@@ -24,7 +24,8 @@ _ADDED = "the season is added and not multiplied, as the values are not all abov
 def _season(windows: Windows) -> ClassicalSeason:
     """Return each window's classical season, where the competition's test finds one.
 
-    It is multiplicative if the values and the factors allow that, and else additive.
+    It is multiplicative if all values and factors are positive, or if the lowest value is zero and
+    no factor is below `LEAST_FACTOR`. Otherwise, and on a transformed scale, it is additive.
     """
     is_long_enough = (windows.period > 1) & (windows.lengths >= FEWEST_PERIODS * windows.period)
     season = ClassicalSeason.in_both_forms(windows, is_long_enough, CRITICAL_VALUE)

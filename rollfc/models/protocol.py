@@ -197,7 +197,8 @@ class Window:
     periods : tuple of float, optional
         All the seasonal periods that the calendar has.
     additive : bool, default False
-        Whether zero means nothing on this scale, as after a logarithm.
+        Whether zero is an arbitrary point of this scale, as after a logarithm. Models such as
+        `AutoETS` then keep to additive forms.
     ds : DatetimeIndex, optional
         The date of each value. It is None if the data has no dates.
     exog_names : tuple of str, optional
@@ -375,7 +376,11 @@ def as_estimate(fits: Fits, batch: Windows) -> Estimate:
 def checked_forecast_of(
     estimate: Estimate, window: Window, horizon: int, future: FloatArray | None
 ) -> tuple[Distribution, str]:
-    """Return an estimate's forecast, and a message about any regressors far beyond their range."""
+    """Return an estimate's forecast, and a message about any regressors far beyond their range.
+
+    `future` holds the regressors' future values, with a row for each step. A `Refusal` is raised if
+    one of them is so far out that it makes the forecast absurd (see `extrapolation.py`).
+    """
     forecast, note = checked_forecast(
         as_batch(window),
         lambda steps, _: estimate.distribution(steps, future),

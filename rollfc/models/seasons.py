@@ -10,7 +10,7 @@ from rollfc.kernels.stl import SEASONAL_SPAN, decompose_windows
 from rollfc.kernels.toolkit import scratch
 from rollfc.models.windows import Copies, Windows
 
-# Filling gaps and estimating the season depend on each other, so they take turns so many times.
+# Filling gaps and estimating the season depend on each other, so they take turns this many times.
 FILLING_PASSES = 6
 
 
@@ -78,7 +78,7 @@ def filled(windows: Windows) -> Windows:
 
 
 class Seasons(NamedTuple):
-    """A season for each period, and the remainder after the seasons and the trend, by value."""
+    """A season for each period, and what the seasons and the trend leave, at each value."""
 
     seasons: list[FloatArray]
     remainder: FloatArray

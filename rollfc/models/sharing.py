@@ -32,7 +32,8 @@ def are_same(first: Any, second: Any) -> bool:
     """Return whether two models, or other keys, are certainly the same.
 
     Dataclasses are compared by every attribute, because an inherited `==` overlooks what a subclass
-    adds. Tuples, texts and numbers are compared by value. Anything else is the same only as itself.
+    adds. Tuples, texts and numbers are compared by value. Anything else is the same only as itself,
+    and so is a dataclass with slots or without an `__eq__`.
     """
     if first is second:
         return True

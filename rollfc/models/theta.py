@@ -1,4 +1,4 @@
-"""The Theta method: simple exponential smoothing with a drift, on the adjusted series."""
+"""The Theta method: simple exponential smoothing with a drift, seasonally adjusted."""
 
 from __future__ import annotations
 
@@ -24,7 +24,10 @@ _SMOOTHING = ETS("ANN")
 
 
 def _classical_season(windows: Windows) -> ClassicalSeason:
-    """Return each window's significant season: multiplicative if possible, and else additive."""
+    """Return each window's significant season: multiplicative if possible, and else additive.
+
+    Multiplying needs positive values, no factor below `LEAST_FACTOR`, and an untransformed scale.
+    """
     is_long_enough = can_decompose(windows.lengths, windows.period)
     season = ClassicalSeason.in_both_forms(windows, is_long_enough, Z_90_PERCENT)
     has_factors = (windows.extremes[0] > 0) & (season.factors.min(axis=1) >= LEAST_FACTOR)
@@ -45,7 +48,8 @@ def _fits(
     """Return Theta's fits, by adding the drift and the season to the smoothing's fits `inner`.
 
     `drift` and `alpha` have an item for each window. With the smoothed level l of n values, the
-    forecast h steps ahead is (l + drift (h - 1 + _level_lag(alpha, n))) factor + effect.
+    forecast h steps ahead is (l + drift (h - 1 + _level_lag(alpha, n))) factor + effect. The factor
+    and the effect are the multiplicative and the additive part of the `season` at that step.
     """
     rows = np.arange(len(windows))[:, None]
     lengths = windows.lengths[:, None]

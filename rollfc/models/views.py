@@ -1,8 +1,8 @@
 """Fitting a model to a changed view of the windows: trimmed, shortened, mended or reconfigured.
 
-Each `fit_...` function changes the windows, calls the given fitter on them, and returns fits that
-refer to the original windows. The small class before it holds what those fits need later. Above
-all, an update must change its longer windows in the same way.
+Each `fit_...` function changes the windows, calls the given function `fit` on them, and returns
+fits that refer to the original windows. The small class before each function holds what those fits
+need later. Above all, an update (`Fits.update`) must change its longer windows in the same way.
 """
 
 from collections.abc import Callable
@@ -32,7 +32,8 @@ def _padded(details: Details, before: int, after: int) -> Details:
         return np.pad(rows, widths, constant_values=np.nan)
 
     padded = details.rearranged(pad)
-    # `ahead` still holds if nothing is added at the end, as the future then follows the same row.
+    # `Effects.ahead`, which gives the effects on future rows, still holds if nothing is added at
+    # the end. The future then follows the same row.
     if details.effects and padded.effects and not after:
         return replace(padded, effects=replace(padded.effects, ahead=details.effects.ahead))
     return padded
@@ -78,7 +79,10 @@ class _Trimmed:
 
 
 def fit_trimmed(windows: Windows, fit: GroupFitter) -> Fits:
-    """Fit each window from its first value to its last, and forecast from the window's end."""
+    """Fit each window from its first value to its last, and forecast from the window's end.
+
+    Missing values at both ends are left out, with a message. Windows without any value are refused.
+    """
 
     def fit_group(n_trailing: int, group: Windows, rows: IntArray) -> Fits:
         trimmed = group.trimmed() if group.have_gaps else group

@@ -59,8 +59,10 @@ class Surroundings:
     - `times` are the dates of the rows that the windows were cut from, or None without dates.
     - `calendar` is that of the `times`. If it is None, a model that needs it infers it from them.
     - `exog_names` has a name for each regressor, or is empty.
-    - `members` are the forecasts of models across series, for the ensembles that hold them.
-    - `counts_open_steps` is True where the steps outside opening hours need not be looked for.
+    - `members` are the forecasts of models that learn from all series at once, for the ensembles
+      that hold those models.
+    - `counts_open_steps` is True if the periods already count only *open steps*, which are those
+      inside opening hours. `calendar/opening_hours.py` then leaves no further steps out.
     - `to_open_steps` turns a model's own seasonal periods into numbers of those open steps. It is
       None if they need no change.
     - `wants_fitted` is False if nobody needs fitted values, so that a model may save that work.
@@ -98,7 +100,7 @@ class Windows:
       in the original rows, which `surroundings` refers to. None means that the two are the same.
     - `known` holds what was already computed on this batch, for `sharing.compute_once`.
 
-    The other fields are those of a `Window`.
+    The other fields are those of `protocol.Window`.
     """
 
     values: FloatArray
@@ -204,8 +206,9 @@ class Windows:
     def mark_far_forecasts(self, *forecasts: FloatArray) -> IntArray:
         """Return for each window `NOT_FINITE` or `FAR` if any forecast is that, and else 0.
 
-        `FAR` means far outside the window's values. Each of `forecasts` holds all steps of the
-        first window, then those of the second, and so on.
+        `FAR` means outside the range of the window's values by over ten times its width, or more
+        for a long horizon. Each of `forecasts` holds all steps of the first window, then those of
+        the second, and so on.
         """
         marks = np.zeros(len(self), dtype=np.int64)
         for forecast in forecasts:
@@ -225,9 +228,9 @@ class Copies:
     Each copy is a *segment* of `values`, and `bounds` gives the windows' ranges there. `times`
     gives each value's position within its segment.
 
-    In an update, neighbouring windows with the same one of `owners` and the same start are
-    transformed alike, and each extends the one before. They share one segment, which is a copy of
-    the last:
+    In an update, `owners` gives for each window the row of the earlier fit whose parameters it
+    keeps. Neighbouring windows with the same owner and the same start are transformed alike, and
+    each extends the one before. They share one segment, which is a copy of the last:
 
         windows.bounds   [0, 3]  [0, 4]  [2, 6]
         owners            0       0       1

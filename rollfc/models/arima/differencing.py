@@ -34,8 +34,9 @@ def needed_differences(
 ) -> IntArray:
     """Return a row for each window, with its numbers of plain and of seasonal differences.
 
-    It gets a seasonal one if its season is strong, and then plain ones by KPSS tests. A number that
-    the user has fixed, `plain` or `seasonal`, stays.
+    It gets a seasonal one if its season is strong, and then up to two plain ones by KPSS tests. A
+    constant or a straight line gets no seasonal one. The tests see the values less the regressors'
+    effect. A number that the user has fixed, `plain` or `seasonal`, stays.
     """
     rest = _unexplained(windows)
     period = windows.period

@@ -1,4 +1,8 @@
-"""Seasonal ARIMA: a given order, or the best by AICc."""
+"""Seasonal ARIMA: a given order, or the best by AICc.
+
+A window's *plan* is a row of integers, such as its differences and its number of regressors.
+`rollfc.kernels.arima.regression` names the columns.
+"""
 
 from __future__ import annotations
 
@@ -35,14 +39,15 @@ from rollfc.models.windows import Engine, Windows
 MAX_GIVEN_ORDER = 100
 # The largest p + q + P + Q of the search that is not stepwise.
 MAX_TOTAL = 5
-# Beyond either, candidates are ranked by conditional sums of squares, as in R.
+# With a longer window or period than these, candidates are ranked by conditional sums of squares,
+# as in R.
 EXACT_LENGTH = 150
 EXACT_PERIOD = 12
 # With gaps, conditional sums lose every difference that touches one. So they are used only if the
-# window's length times the squared period is also beyond this.
+# window's length times the square of max(period, 4) is also beyond this.
 EXACT_GAP_WORK = 2e5
-# With fewer values, the search sets out from a smaller model. With fewer than twice as many, it
-# keeps the mean.
+# With fewer values than this, the search starts from a smaller model. With fewer than twice as
+# many, it does not drop the mean.
 SHORT = 10
 
 
@@ -53,11 +58,12 @@ def _estimate(
     kernel: Callable[..., None],
     *options: object,
 ) -> Fits:
-    """Estimate the windows' models with a kernel, refit them if the engine asks, and return fits.
+    """Estimate the windows' models with a kernel, and return their fits.
 
     `kernel` is `fit_arima` without `options`, or `search_arima` with its last three arguments.
     `orders` has a row (p, q, P, Q) for each window, which a search replaces by its choice.
-    `regressions` is changed in place too.
+    `regressions` is changed in place too. Under the engine "statsmodels", that library then
+    improves on the kernel's estimates.
     """
     n = windows.longest
     period = windows.period
@@ -85,7 +91,7 @@ def _estimate(
 
 
 def _cost(n: float, period: int, engine: Engine, fits: int) -> float:
-    """Estimate the seconds that a window of `n` values takes, for the work of so many `fits`."""
+    """Estimate the seconds that a window of `n` values takes, if it needs this number of `fits`."""
     search = fits * (n + 20) * (1e-7 + 2e-8 * min(period, EXACT_PERIOD))
     return 5e-6 + search + (1e-3 + 1e-8 * n * period**2 if engine == "statsmodels" else 0.0)
 
@@ -198,8 +204,8 @@ def _starts(stepwise: bool, limits: tuple[int, ...]) -> IntArray:
 def _rules(windows: Windows, regressions: Regressions, ic: Criterion) -> IntArray:
     """Return the rules of each window's search, as `search_arima` takes them.
 
-    A row says whether to rank by conditional sums, whether the constant may go, whether the window
-    is short, and which criterion chooses.
+    A row says whether to rank by conditional sums, whether the constant may be dropped, whether the
+    window is short, and which criterion chooses.
     """
     plans = regressions.plans
     n = windows.lengths
@@ -288,7 +294,10 @@ class AutoARIMA(Family):
         return fit_with_settings(windows, self._search, period=1)
 
     def _search(self, windows: Windows) -> Fits:
-        """Choose each window's differences and then its order, and return the fits."""
+        """Choose each window's differences and then its order, and return the fits.
+
+        A mean or a drift is tried only with fewer than two differences in all.
+        """
         differences = needed_differences(windows, self.d, self.D)
         period = windows.period
         limits = (self.max_p, self.max_q, self.max_P, self.max_Q)

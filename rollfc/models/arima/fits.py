@@ -1,4 +1,9 @@
-"""From estimated ARIMA models to likelihoods and forecasts."""
+"""From estimated ARIMA models to likelihoods and forecasts.
+
+A window's *plan* is a row of integers, such as its differences and its number of regressors.
+`rollfc.kernels.arima.regression` names the columns. `owners` gives for each window the row of the
+estimates that it uses. In an update, that is the row of the earlier window that it extends.
+"""
 
 from typing import NamedTuple
 
@@ -24,7 +29,7 @@ from rollfc.models.seasons import filled
 from rollfc.models.windows import Windows
 
 _PREFIXES = ("ar", "ma", "sar", "sma")
-# The filter that passes over gaps keeps a square of states, and goes through it at every step.
+# The Kalman filter, which can skip gaps, updates a matrix of states by states at every step.
 # These are the most states that it takes, and the most steps times states squared.
 MOST_STATES = 1500
 MOST_GAP_WORK = 2e9
@@ -33,7 +38,7 @@ MOST_GAP_WORK = 2e9
 class ArimaEstimates(NamedTuple):
     """The estimated ARIMA models of a batch, with a row for each window."""
 
-    plans: IntArray  # With the slots that `rollfc.kernels.arima.regression` names.
+    plans: IntArray
     orders: IntArray  # (p, q, P, Q)
     arma: FloatArray  # The ar, ma, seasonal ar and seasonal ma coefficients, and then zeros.
     slopes: FloatArray  # In the data's units, with the constant last.
@@ -44,7 +49,8 @@ class ArimaEstimates(NamedTuple):
 def passing_over_gaps(windows: Windows, states: IntArray, fit: GroupFitter) -> Fits:
     """Return the fits that `fit` makes, with gaps interpolated only where that is necessary.
 
-    That is where the Kalman filter, with each window's number of `states`, would be too large.
+    Gaps are usually skipped by the Kalman filter. They are interpolated where that filter, with the
+    window's number of `states`, would be too large.
     """
     large = (states > MOST_STATES) | (windows.lengths * states.astype(float) ** 2 > MOST_GAP_WORK)
 
@@ -77,8 +83,13 @@ def _filter(
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Run each window through the estimate in its row of `owners`.
 
-    Return the `sums`, `ahead` and `errors` that `filter_arima` describes. For the errors, give a
-    single window, and its length as `n_errors`.
+    Return three arrays, for the series divided by the estimate's scale:
+
+    - `sums` has a column for each window. Its rows are the number of one-step errors, the sum of
+      their squares over their variances, and the sum of the logarithms of those variances.
+    - `ahead` has three layers by window and step: the forecast without the regression, its variance
+      over sigma^2, and the weight of a shock after that many steps, counted from 0.
+    - `errors` are the one-step errors. For them, give one window, and its length as `n_errors`.
     """
     sums = np.empty((3, len(windows)))
     ahead = np.empty((3, len(windows), horizon))
@@ -129,7 +140,8 @@ def arima_fits(
 ) -> Fits:
     """Return the fits of estimated ARIMA models.
 
-    In an update, `inherited` holds each window's row of `estimates` and its sigma.
+    In an update, `inherited` holds each window's row of `estimates` and its sigma, the standard
+    deviation of the shocks. Windows that are too short to be differenced are refused.
     """
     owners = np.arange(len(windows)) if inherited is None else inherited[0]
     period = windows.period

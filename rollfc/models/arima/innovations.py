@@ -43,7 +43,11 @@ class ArmaModels(NamedTuple):
 
 
 def models_of(reflections: FloatArray, order: Order, period: int, n: int) -> ArmaModels:
-    """Return the models that have these rows of reflection coefficients, for `n` values."""
+    """Return the models that have these rows of reflection coefficients, for `n` values.
+
+    Reflection coefficients are the partial autocorrelations that a lag polynomial has as an
+    autoregression. A row has those of the ar, ma, seasonal ar and seasonal ma polynomials in turn.
+    """
     count = len(reflections)
     p, q = degrees(order, period)
     models = ArmaModels(
@@ -60,8 +64,8 @@ def models_of(reflections: FloatArray, order: Order, period: int, n: int) -> Arm
 def whiten(columns: FloatArray, models: ArmaModels) -> tuple[FloatArray, FloatArray]:
     """Return the standardised one-step errors of `columns` under each model, and their variances.
 
-    `columns` has a row for the series and for each regressor. The errors are by model, column and
-    time. The variances, which were divided out, are by model and time.
+    `columns` has a row for the series and for each regressor. The errors are by model, row of
+    `columns` and time. The variances, which were divided out, are by model and time.
 
     A model that rounding has given a root on the unit circle yields NaN, or a ValueError.
     """

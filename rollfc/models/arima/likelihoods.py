@@ -3,6 +3,9 @@
 The innovations algorithm serves complete windows, and the state-space model those with gaps.
 The first row of `columns` is the series, and the others are its regressors. A start or an optimum
 is the regression's weights followed by the ar, ma, seasonal ar and seasonal ma coefficients.
+
+A *factor* is one of those four lag polynomials. Its *reflection coefficients* are its partial
+autocorrelations, if it is read as an autoregression.
 """
 
 import math
@@ -43,7 +46,8 @@ def reflections_of(order: Order, arma: FloatArray) -> FloatArray:
 def profile_likelihoods(columns: FloatArray, models: ArmaModels) -> tuple[FloatArray, FloatArray]:
     """Return each model's log-likelihood at the best variance and weights, and those weights.
 
-    The innovations algorithm whitens every column alike, which leaves plain least squares.
+    The innovations algorithm turns the series and each regressor into uncorrelated errors, so that
+    plain least squares gives the weights. If it fails for any model, all get -inf.
     """
     n = columns.shape[1]
     weights: NDArray[Any] = np.zeros((len(models.ar), len(columns) - 1, 1))

@@ -1,4 +1,8 @@
-"""Refitting ARIMA models with statsmodels, which starts from the kernels' estimates."""
+"""Refitting ARIMA models with statsmodels, which starts from the kernels' estimates.
+
+A window's *plan* is a row of integers, such as its differences and its number of regressors.
+`rollfc.kernels.arima.regression` names the columns.
+"""
 
 import math
 
@@ -58,7 +62,7 @@ def _smallest_root(order: Order, period: int, arma: FloatArray) -> float:
 
 
 def _too_costly(plans: IntArray, orders: IntArray, period: int, gaps: BoolArray) -> BoolArray:
-    """Mark the windows whose refit would take statsmodels too long."""
+    """Mark the windows whose refit would take too long. `gaps` marks those with missing values."""
     n = plans[:, LENGTH].astype(float)
     arma = orders.sum(axis=1)
     kept = plans[:, REGRESSORS]
@@ -80,8 +84,8 @@ def refit(
     """Move `arma` and `regressions.weights` to statsmodels' optimum, in place.
 
     Return a message for each window that statsmodels refuses or would take too long over. There the
-    kernels' estimate stays. If the order was `automatic`, that estimate also stays where the new
-    one has a root that the search would reject.
+    kernels' estimate stays. It also stays, without a message, if the fit is exact, or if the order
+    was `automatic` (found by a search) and the new estimate has a root of modulus below `MIN_ROOT`.
     """
     import_once(
         "statsmodels.base.model",

@@ -1,4 +1,8 @@
-"""The regression behind ARIMA fits, for many windows."""
+"""The regression behind ARIMA fits, for many windows.
+
+A window's *plan* is a row of integers, such as its differences and its number of regressors.
+`rollfc.kernels.arima.regression` names the columns.
+"""
 
 from typing import Any, NamedTuple
 
@@ -31,7 +35,7 @@ class Regressions(NamedTuple):
     their layout.
     """
 
-    plans: IntArray  # The differences, the constant, and the window's place in `packed`.
+    plans: IntArray  # They also give each window's place in `packed`.
     packed: FloatArray  # The scaled series and orthonormal regressors of one window after another.
     mixings: FloatArray  # [i, j, k] is the weight of the given regressor k in the orthonormal j.
     weights: FloatArray  # The coefficients of the orthonormal regressors.
@@ -50,7 +54,11 @@ class Regressions(NamedTuple):
 
 
 def unused_notes(used: FloatArray, windows: Windows) -> Texts:
-    """Return a message for each window about the regressors that add nothing to it."""
+    """Return a message for each window about the regressors that add nothing to it.
+
+    `used` has a row for each window and a column for each regressor, and is 0 for those that add
+    nothing.
+    """
 
     def left_out(*flags: float) -> Texts:
         pairs = zip(labels_of(windows), flags, strict=True)

@@ -10,7 +10,8 @@ Months count from 0. There are three kinds, which differ in the meaning of the p
     _WEEKDAY     the fourth Thursday of November   7 * ordinal + weekday
     _DAY_AFTER   the day after such a weekday      the same, of the day before
 
-The weekday is 0 for Monday. The ordinal is 0 for the first, and `_LAST` for the last of the month.
+For `_DAY_AFTER`, the month too is that of the day before. The weekday is 0 for Monday. The ordinal
+is 0 for the first, and `_LAST` for the last of the month.
 """
 
 from functools import cache, reduce

@@ -2,7 +2,8 @@
 
 A day's *departure* is its value less the median of the same weekday in the weeks around it. A day
 is *special* if its departures stand out year after year. The *profile* is the smooth pattern of the
-year, by weekday and day of the year. Days and rules are the integers that `days.py` describes.
+year, by weekday and day of the year. A *rule* names a recurring day, such as the last Monday of
+May. Days and rules are the integers that `days.py` describes.
 """
 
 from typing import NamedTuple
@@ -46,9 +47,10 @@ NO_SPECIAL_DAYS = RecurringDays(np.empty(0, dtype=np.int64), np.empty(0), np.emp
 
 
 def find_special_days(days: IntArray, departed: FloatArray, fewest: int) -> IntArray:
-    """Return the rules of the days that stood out in `fewest` years or more, the clearest first.
+    """Return the rules of the days that stood out in `fewest` years or more.
 
-    `departed` has the departure of each of the `days`.
+    `departed` has the departure of each of the `days`. The clearest rules come first. The days
+    before and after those need less evidence, and come last.
     """
     # The kernel also looks at the days beside a special day, so it needs one more at each end.
     rules = rules_of(np.arange(days[0] - 1, days[-1] + 2))
@@ -89,8 +91,8 @@ def day_of_year(days: IntArray) -> IntArray:
 def find_profile(days: IntArray, values: FloatArray) -> FloatArray:
     """Return the year's profile, by weekday (`day % 7`) and by `day_of_year`.
 
-    Its features are kept only as far as the other years predict them in each year. With less than
-    two years of days, it is all zeros.
+    It adds up components from coarse to fine. Each is kept only as far as its values in one year
+    can be predicted from the other years. With less than two years of days, it is all zeros.
     """
     profile = np.zeros((7, DAYS))
     if days.size >= 2 * DAYS:

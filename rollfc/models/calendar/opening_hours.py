@@ -27,7 +27,7 @@ from rollfc.models.windows import Copies, Windows
 # How many seasonal periods a family estimates a pattern for.
 SeasonCount = Literal[None, "one", "several"]
 
-# A window must hold so many cycles before any of their seasons counts as shut.
+# A window must hold this many cycles before any of their seasons counts as shut.
 LEAST_CYCLES = 3
 # A season counts as shut if gaps at random would leave one empty with less than this chance.
 BY_CHANCE = 0.01
@@ -41,9 +41,10 @@ def _cycles(windows: Windows) -> list[int]:
 
 
 def _open_seasons(y: FloatArray, cycles: list[int]) -> BoolArray:
-    """Return a window's pattern, for the longest cycle that surely shows further shut seasons.
+    """Return a window's pattern, which is True for each open season of one of the `cycles`.
 
-    `cycles` are in rising order. If none has a shut season, the pattern is a single True.
+    They are in rising order. A longer one replaces the pattern if it shows further shut seasons
+    that chance cannot explain. If none has a shut season, the pattern is a single True.
     """
     is_open = np.ones(1, dtype=bool)
     known = np.flatnonzero(~np.isnan(y))
@@ -141,7 +142,10 @@ class _OpenFits:
 def _fit_open(
     windows: Windows, patterns: list[BoolArray], openings: _Openings, fit: BatchFitter
 ) -> Fits:
-    """Fit the open steps of windows that have the same `openings`, and return fits of all steps."""
+    """Fit the open steps of windows that have the same `openings`, and return fits of all steps.
+
+    The windows that `fit` gets have shorter periods, and no dates.
+    """
     masks = [np.resize(pattern, n) for pattern, n in zip(patterns, windows.lengths, strict=True)]
     copies = Copies(windows)
     kept = np.concatenate(masks)
@@ -171,9 +175,10 @@ def _fit_open(
 def fit_opening_hours(windows: Windows, fit: BatchFitter, seasons: SeasonCount) -> Fits:
     """Fit each window without the seasons in which it has no value, and with shorter periods.
 
-    A model of one period is checked only against that period. It can pass over whole cycles
-    without values, such as Sundays in hourly data, so those stay as gaps. The windows are fitted as
-    they are if the model has no `seasons`, or if their shut steps are already left out.
+    If `seasons` is "one", only the run's period is searched for shut seasons. Such a model can skip
+    whole cycles without values, such as Sundays in hourly data, so those stay as gaps. The windows
+    are fitted as they are if the model has no `seasons`, if their shut steps are already left out,
+    or if no period of two open steps or more would remain.
     """
     if not (seasons and windows.have_gaps) or windows.period < 2:
         return fit(windows)

@@ -1,9 +1,10 @@
 """Fitting a model without the special days and the year's profile, and putting them back after.
 
 Each window is first reduced to one value for each day (`_DailyValues`). Its special days and its
-profile are learned from those (`_Year`), with the functions and terms of `learning.py`. Both are
-taken out of the window, the inner model is fitted, and both are put into its forecasts
-(`_CalendarFits`).
+profile are learned from those (`_Year`), with the functions of `learning.py`. The *profile* is the
+smooth pattern of the year. A day's *departure* is its value less the median of the same weekday in
+the weeks around it, and a *rule* names a recurring day. Special days and profile are taken out of
+the window, the inner model is fitted, and both are put into its forecasts (`_CalendarFits`).
 
 The effects are *relative* if the window has no negative value and is not transformed already. They
 are then learned on the logarithms, and multiply the values. Otherwise they are added.
@@ -30,13 +31,16 @@ from rollfc.models.windows import Copies, Engine, Windows
 from rollfc.models.wrappers.base import Wrapper
 
 NEEDS_DAYS = "SpecialDays needs dates that are a day apart or less"
-# Before the logarithm, days are raised to this share of the mean, so that zeros stay finite.
+# Before the logarithm, lower days are raised to this share of the window's mean, so that zeros stay
+# finite.
 FLOOR = 0.002
-# A day below this share of its neighbours says nothing of what an ordinary day would have been.
+# A day below this share of the same weekday in nearby weeks counts as *shut*. It says nothing of
+# what an ordinary day would have been.
 SHUT = 0.05
-# A regressor follows the year if its own profile has this share of its variance.
+# A regressor follows the year if its own profile has more than this share of the regressor's
+# variance.
 YEARLY = 0.25
-# The fit's message names at most so many special days.
+# The fit's message names at most this many special days.
 MOST_NAMED = 12
 
 
@@ -48,7 +52,7 @@ class _DailyValues:
     - `days` are all days from the window's first to its last. The other arrays go with them.
     - `values` are the daily means, or their logarithms if it `is_relative`, less what the
       `regressors` explain. A day without enough values has NaN.
-    - `regressors` has the daily means of each regressor. It is empty if they are not heeded.
+    - `regressors` has the daily means of each regressor. It is empty unless `heeds_exog` was set.
     """
 
     day_of_value: IntArray
@@ -138,7 +142,12 @@ class _Year:
 
     @classmethod
     def learned(cls, windows: Windows, row: int, heeds_exog: bool) -> _Year:
-        """Find the special days and the year's profile of one window."""
+        """Find the special days and the year's profile of one window.
+
+        With `heeds_exog`, there is no profile if a regressor follows the year. If another regressor
+        marks some days as well, there are no special days either. The profile is learned without
+        the special days, and without the shut ones.
+        """
         is_relative = bool(windows.extremes[0, row] >= 0) and not windows.additive
         daily = _DailyValues.of(windows, row, is_relative, heeds_exog)
         no_profile = np.zeros((7, 365))
@@ -146,7 +155,8 @@ class _Year:
         knows_the_year = daily.has_a_yearly_regressor()
         if knows_the_year and daily.has_a_flag():
             return cls(learning.NO_SPECIAL_DAYS, no_profile, daily.is_relative, heeds_exog)
-        # Regressors may mark the holidays already, and a false find would then count them twice.
+        # Regressors may mark the holidays already, and a day found by mistake would then count them
+        # twice.
         fewest = 3 if heeds_exog and windows.exog is not None else 2
         departed = learning.departures(daily.values)
         rules = learning.find_special_days(daily.days, departed, fewest)
@@ -182,7 +192,8 @@ class _Year:
         """Return one window's values without the profile, and with special days made ordinary.
 
         A special day loses its own departure, and not the typical one, so that it ends up like its
-        neighbours. One that is nearly shut becomes missing, if the effects are relative.
+        neighbours. One that is shut, in this year or typically, becomes missing if the effects are
+        relative.
         """
         y = windows.values[slice(*windows.bounds[row])]
         if not self.special.rules.size:
@@ -215,7 +226,7 @@ class _CalendarFits:
         spreads = np.concatenate([year.special.on(days)[1] for year, days in pairs])
         is_relative = np.repeat([year.is_relative for year in self.years], horizon)
         # How much a special day varied includes the ordinary noise. So it is a lower limit of the
-        # variance, and is not added to it.
+        # variance, and is not added to it. A relative spread counts as at most 1.
         least_variance = (
             np.where(is_relative, np.minimum(spreads, 1) * inner.median(), spreads) ** 2
         )
@@ -282,9 +293,9 @@ class SpecialDays(Wrapper):
     """A model that also knows the days that recur each year, and the year's profile.
 
     Both are learned from the window, which needs dates a day apart or less. A day is special if
-    it stood out from its weekday in two years or more: as a date, as the n-th or last weekday of
-    a month, or as the day after one. The fit's message names those days. For Easter and lunar
-    dates, which move, give `holidays` too.
+    it stood out from its weekday in two years or more, or three with regressors: as a date, as the
+    n-th or last weekday of a month, or as the day after one. The fit's message names those days.
+    For Easter and lunar dates, which move, give `holidays` too.
 
     Parameters
     ----------

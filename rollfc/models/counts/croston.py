@@ -19,7 +19,7 @@ from rollfc.models.windows import Engine, Windows
 # In the order of the kernel's codes.
 _METHODS = ("classic", "sba", "tsb")
 # The negative binomial counts units. For values that are not whole, a unit is this share of their
-# dispersion.
+# dispersion, which is the variance of the errors divided by the mean.
 UNIT_SHARE = 0.05
 # With fewer demands than this, the smoothing starts from their mean interval.
 FEW_DEMANDS = 10
@@ -30,7 +30,7 @@ def _first_intervals(windows: Windows) -> FloatArray:
 
     It is the mean interval where demands are few. Elsewhere it is zero, which makes the kernel
     start from the wait for the first demand, as the textbook does. That wait tells only when the
-    records began, and a few demands do not wash it out.
+    records began, and a few demands are not enough to correct it.
     """
     demands = demand.count_in_windows(windows, lambda values: values > 0)
     return np.where((demands > 0) & (demands < FEW_DEMANDS), windows.counts / demands.clip(1), 0.0)
@@ -40,8 +40,9 @@ def _first_intervals(windows: Windows) -> FloatArray:
 class Croston(Family):
     """For intermittent demand: the smoothed size of the demands over their smoothed interval.
 
-    With fewer than ten demands, the smoothing starts from their mean interval. The quantiles are
-    those of a negative binomial.
+    Leading zeros are left out, as the time before the product's launch, if they last longer than
+    every later run of zeros. With fewer than ten demands, the smoothing starts from their mean
+    interval. The quantiles are those of a negative binomial.
 
     Parameters
     ----------
@@ -101,7 +102,8 @@ class Croston(Family):
             variances = (means * dispersions)[:, None] * (1 + self.alpha**2 * np.arange(horizon))
             small_units = UNIT_SHARE * np.maximum(dispersions, 1e-12 * windows.sizes)
             units = np.where(demand.are_whole(windows), 1.0, small_units)
-            # The level is an average with the variance alpha / (2 - alpha), which all steps share.
+            # The level is an average, with alpha / (2 - alpha) times the variance of one value. All
+            # steps share its error, and so are correlated.
             memory = np.append(1.0, np.full(horizon - 1, self.alpha / (2 - self.alpha)))
             return demand.NegativeBinomial(
                 means.repeat(horizon), variances.ravel(), units.repeat(horizon), memory

@@ -15,7 +15,7 @@ from rollfc.models.distributions import Distribution, Normal, in_the_order_of
 from rollfc.models.messages import Texts, text_for_each
 from rollfc.models.windows import Windows
 
-# The least value of variance / mean - 1. It gives a Poisson, as nearly as lgamma can tell.
+# The least value of variance / mean - 1. It gives a Poisson, as nearly as lgamma's rounding allows.
 LEAST_EXCESS = 1e-5
 # Quantiles come from summing probabilities, up to this width in units. Summing a wider
 # distribution takes too long, and a gamma with the same mean and variance is then close.
@@ -26,8 +26,8 @@ class NegativeBinomial(Distribution):
     """A negative binomial forecast of whole multiples of `unit`, by its mean and variance.
 
     The number of units has the mean `_counts`, and the variance `_counts * (1 + _excess)`. A
-    variance below that mean gives the Poisson. Sampled paths hang together like those of a `Normal`
-    with this `memory`.
+    variance below that mean gives the Poisson. The steps of a sampled path are correlated like
+    those of a `Normal` with this `memory`, the weights of a shock at later steps.
     """
 
     def __init__(

@@ -18,10 +18,10 @@ from rollfc.models.extrapolation import widths_of
 from rollfc.models.messages import Texts, as_texts
 from rollfc.models.windows import Windows
 
-# The prior's standard deviation of the logarithm of a lift, across a regressor's whole range.
-# It keeps the slope of a closure, when nothing ever sells, finite.
+# The standard deviation of the normal prior on log(lift), for a change over a regressor's whole
+# range. Without it, a regressor that marks days without any sales would get an infinite slope.
 PRIOR_SD = 3.0
-# Newton's method takes at most so many steps, and none changes a slope by more than LONGEST_STEP.
+# Newton's method takes at most this many steps, and none changes a slope by more than LONGEST_STEP.
 NEWTON_STEPS = 30
 LONGEST_STEP = 2.0
 # The logarithm of a lift is clipped to plus or minus this.
@@ -76,7 +76,10 @@ class Lifts:
         return cls(np.zeros((usual.size, 1)), np.ones((usual.size, 1)), usual)
 
     def at(self, exog: FloatArray, owners: IntArray) -> FloatArray:
-        """Return the lift of each row of regressors, by the estimates of the window in `owners`."""
+        """Return the lift of each row of regressors.
+
+        `owners` has for each of those rows the number of the window whose estimates it uses.
+        """
         exponents = ((exog - self.centres[owners]) * self.slopes[owners]).sum(axis=1)
         lifts = np.exp(np.clip(exponents, -LARGEST_EXPONENT, LARGEST_EXPONENT))
         return np.asarray(lifts / self.usual[owners])
@@ -126,7 +129,7 @@ def _redundant(exog: FloatArray) -> list[int]:
 
 
 def redundancy_notes(windows: Windows) -> Texts:
-    """Return a message for each window about the regressors whose own slopes it cannot show."""
+    """Return a message for each window about regressors that are constant or repeat others."""
     assert windows.exog is not None
     labels = labels_of(windows)
     notes = []

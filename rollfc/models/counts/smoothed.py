@@ -2,10 +2,14 @@
 
 The mean of a value is level * seasonal factor * lift, where the lift is the regressors' effect. The
 level is smoothed exponentially at the rate alpha. At each step it keeps the share phi of its
-distance from the window's usual level.
+distance from the window's mean level, which is called the *usual* one.
 
 Alpha and phi are not optimised. Every pair in a fixed table is tried, and gets a weight from its
-prior and its likelihood. The forecast has the mean and the variance of that weighted mixture.
+prior probability and its likelihood. The forecast has the mean and the variance of that weighted
+mixture.
+
+`launches` holds for each window the number of leading values that are left out, because the product
+was not yet on sale (see `demand.py`).
 """
 
 from __future__ import annotations
@@ -29,7 +33,8 @@ from rollfc.models.groups import fit_by_group
 from rollfc.models.messages import join_messages, text_for_each, text_where
 from rollfc.models.windows import Copies, Engine, Windows
 
-# A few sales cannot tell the rate, so the prior leans on the customary 0.1 to 0.2, undamped.
+# A few sales cannot show which alpha is best. So the prior favours the customary 0.1 to 0.2, with a
+# phi of 1.
 _ALPHAS = np.array([0.01, 0.03, 0.06, 0.1, 0.15, 0.22, 0.33, 0.5, 0.8])
 # A row for each smoothing that is tried: its alpha, its phi and its prior weight.
 _RATES = np.array(
@@ -39,7 +44,7 @@ _RATES = np.array(
         for alpha in _ALPHAS
     ]
 )
-# The level and the regressors' slopes are estimated in turn, so many times.
+# The level and the regressors' slopes are estimated in turn, this many times.
 _TURNS = 3
 
 
@@ -220,9 +225,10 @@ def fit_lifted_counts(windows: Windows, launches: IntArray) -> Fits:
 class Counts(Family):
     """For small counts: a negative binomial around a smoothed mean.
 
-    Smoothing rates are averaged by their likelihood, and a season is kept as far as it exceeds
-    noise. Regressors, such as promotions and closures, multiply the mean. Quantiles are whole and
-    never negative.
+    Smoothing rates are averaged by their likelihood, and a season is shrunk by as much as noise
+    could explain. Regressors, such as promotions and closures, multiply the mean. Quantiles are
+    whole and never negative. Leading zeros are left out, as the time before the product's launch,
+    if they last longer than every later run of zeros.
 
     References
     ----------
@@ -251,7 +257,7 @@ class Counts(Family):
 
 @dataclass(frozen=True)
 class LiftedCounts(Counts):
-    """`Counts` as a member of `Auto`, which has estimated the regressors' lifts itself."""
+    """`Counts` inside `Auto`, which estimates the lifts itself and passes their logarithm."""
 
     def fit_many(self, windows: Windows) -> Fits:
         return fit_lifted_counts(windows, demand.zeros_before_launch(windows))

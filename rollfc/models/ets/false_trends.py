@@ -1,9 +1,13 @@
 """Trends that relative errors bring into a fit, though the series does not have them.
 
-With relative errors and no trend, a level keeps its mean but most of its paths sink towards zero.
-A noisy series that returns to its usual level does not sink, so the likelihood gains from a rising
-trend that holds the level up. In the window the errors take back what the trend adds. In a forecast
-nothing does.
+With relative (multiplicative) errors and no trend, a level keeps its mean but most of its paths
+sink towards zero. A noisy series that returns to its usual level does not sink, so the likelihood
+gains from a rising trend that holds the level up. In the window the errors take back what the trend
+adds. In a forecast nothing does. Such a trend is called *false*.
+
+`forms`, `points` and `units` have a row for each window. A form is (error, trend, season, period).
+A *point* holds the parameters and states, as `rollfc.kernels.ets.recursion` lays them out. It
+describes (y - offset) / scale, and the `units` are those two.
 """
 
 import numpy as np
@@ -73,11 +77,12 @@ def safe_groups(candidates: tuple[Form, ...]) -> list[tuple[Form, ...]]:
 def errors_ahead(
     windows: Windows, forms: IntArray, points: FloatArray, units: FloatArray, squares: FloatArray
 ) -> FloatArray:
-    """Return the total absolute error of each estimate's medians inside its window.
+    """Return for each window the total absolute error of median forecasts made inside it.
 
-    `squares` are the sums of the squared one-step errors. Under relative errors the level is nearly
-    lognormal, so each step lowers its median by half the variance that the step adds. The total is
-    infinite where relative errors are too large to be of use.
+    They are made from every time, for up to 24 steps. `squares` are the sums of the squared
+    one-step errors. Under relative errors the level is nearly lognormal, so each step lowers its
+    median by half the variance that the step adds. The total is infinite where relative errors are
+    too large to be of use.
     """
     relative = forms[:, 0] == MULTIPLICATIVE
     variances = squares / windows.counts

@@ -17,12 +17,12 @@ from rollfc.models.fits import Fits
 from rollfc.models.windows import Engine, Windows
 from rollfc.models.wrappers.decomposed import Decomposed
 
-# The longest season that `AutoETS` smooths unless one is asked for. A longer one comes from STL.
+# The longest season that `AutoETS` smooths. A longer one comes from STL, unless `season` is given.
 MAX_PERIOD = 24
 
 
 def _cost(n: float, period: int, engine: Engine, forms: int) -> float:
-    """Estimate the seconds that a window of `n` values takes, for the work of so many `forms`."""
+    """Estimate the seconds that a window of `n` values takes, for this number of `forms`."""
     search = forms * (n + 20) * (1e-7 + 5e-8 * period)
     return 2e-6 + search + (7e-4 + 1e-4 * period if engine == "statsmodels" else 0.0)
 
@@ -94,9 +94,9 @@ class ETS(Family):
 class AutoETS(Family):
     """The form of exponential smoothing with the lowest AICc, of up to 15.
 
-    Above a period of 24 the season comes from STL, and the specification starts with "STL + ".
-    A form with relative errors is passed over if the level did not follow its trend in the window.
-    The fit's message then says so.
+    Above a period of 24, unless `season` is given, the season comes from STL and the specification
+    starts with "STL + ". A form with multiplicative errors is passed over if the level did not
+    follow its trend in the window. The fit's message then says so.
 
     Parameters
     ----------

@@ -1,4 +1,12 @@
-"""From windows to estimated ETS forms, and from those to forecasts."""
+"""From windows to estimated ETS forms, and from those to forecasts.
+
+A *form* is a choice of error, trend and season. A *point* is an array of a model's parameters and
+states, whose *slots* (positions) `rollfc.kernels.ets.recursion` names. It describes (y - offset) /
+scale, and a row of `units` holds those two. `owners` gives for each window the row of the estimates
+that it uses. In an update, that is the row of the earlier window that it extends.
+
+A *false trend* is one that the level did not follow in the window (see `false_trends.py`).
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -64,8 +72,13 @@ def _filter(
 ) -> tuple[FloatArray, FloatArray]:
     """Run each window through the estimate in its row of `owners`.
 
-    Return the `finals` and `sums` that `filter_ets` describes. If `fitted` is given, it gets the
-    one-step forecasts of one window after another, in the estimates' units.
+    Return two arrays, for the values (y - offset) / scale:
+
+    - `finals` has each window's point after its last value.
+    - `sums` has a column for each window. Row 0 is the sum of the squared one-step errors. Under a
+      multiplicative error those are relative, and row 1 is the sum of log |forecast|; else it is 0.
+
+    If `fitted` is given, it gets the one-step forecasts of one window after another, on that scale.
     """
     slots = estimates.points.shape[1]
     finals = np.zeros((len(windows), slots))
@@ -132,8 +145,9 @@ def _pass_over_false_trends(
 ) -> EtsEstimates:
     """Return the estimates, with each winner that has a false trend replaced in place.
 
-    Each group of safe candidates has its own winner, and that with the lowest errors inside the
-    window is taken. If there is none, the false trend stays and is marked. Either way there is a
+    The candidates that cannot have a false trend are searched again, in a group for each kind of
+    error. Of the groups' winners, the one with the lowest forecast errors inside the window is
+    taken. If none has finite errors, the false trend stays and is marked. Either way there is a
     message.
     """
     false_trends = find_false_trends(windows, estimates.forms, estimates.points, estimates.units)
@@ -168,7 +182,9 @@ def estimate(
 ) -> EtsEstimates:
     """Return the estimate of the best of `candidates` in each window.
 
-    The first candidate is tried however short the window is.
+    The criterion `ic` chooses, but a winner with a false trend is replaced if possible. The first
+    candidate is tried however short the window is. Under the engine "statsmodels", that library
+    then improves on the estimate.
     """
     estimates = _search(windows, candidates, ic)
     estimates = _pass_over_false_trends(windows, estimates, ic)
@@ -227,7 +243,7 @@ def _residuals(windows: Windows, owners: IntArray, estimates: EtsEstimates) -> l
 
 
 def _describe(windows: Windows, owners: IntArray, estimates: EtsEstimates, sigma: float) -> Details:
-    """Return the parameters, fitted values and residuals of a batch's only window."""
+    """Return the parameters, fitted values and innovations of a batch's only window."""
     owner = owners[0]
     fitted = np.empty(windows.longest)
     _filter(windows, owners, estimates, fitted)
@@ -253,8 +269,9 @@ def ets_fits(
 ) -> Fits:
     """Return the fits of estimated ETS models.
 
-    In an update, `inherited` holds each window's row of `estimates` and its sigma. `family` fits a
-    window afresh if its form needs positive values, and an update brings one that is not.
+    In an update, `inherited` holds each window's row of `estimates` and its sigma, the standard
+    deviation of the errors. If a multiplicative form meets a new value of zero or less, it is not
+    updated: `family` then fits that window afresh.
     """
     owners = np.arange(len(windows)) if inherited is None else inherited[0]
     finals, (squares, logs) = _filter(windows, owners, estimates)

@@ -1,4 +1,9 @@
-"""ETS forms, and their parameters by name."""
+"""ETS forms, and their parameters by name.
+
+A *form* is a choice of error, trend and season. A *point* is an array of a model's parameters and
+states, whose *slots* (positions) `rollfc.kernels.ets.recursion` names. It describes (y - offset) /
+scale.
+"""
 
 import re
 from functools import cache
@@ -32,7 +37,10 @@ def spec(form: Form) -> str:
 
 @cache
 def candidate_forms(period: int, additive: bool) -> tuple[Form, ...]:
-    """Return the forms of the automatic search, simplest first, or only its `additive` ones."""
+    """Return the forms of the automatic search, simplest first, or only its `additive` ones.
+
+    An additive error is never combined with a multiplicative season.
+    """
     kinds = (ADDITIVE,) if additive else (ADDITIVE, MULTIPLICATIVE)
     seasons = (NONE, *kinds) if period > 1 else (NONE,)
     forms = []
@@ -56,16 +64,19 @@ def has_parts(
 
 
 def rates(point: FloatArray) -> tuple[float, float, float, float]:
-    """Return alpha, beta, gamma and phi at a point."""
+    """Return alpha, beta, gamma and phi at a point.
+
+    The point holds beta and gamma as shares of their upper bounds, alpha and 1 - alpha.
+    """
     alpha, beta_share, gamma_share, phi = point[: ets.LEVEL].tolist()
     return alpha, alpha * beta_share, (1.0 - alpha) * gamma_share, phi
 
 
 def renormalised(form: Form, point: FloatArray, neutral: float) -> FloatArray:
-    """Return a point of the same model, with the seasonal state `neutral` moved into the level.
+    """Return a point of the same model, with the amount `neutral` moved from seasons to level.
 
-    A state that had this value becomes 0, or 1 in a multiplicative season. The forecasts stay the
-    same.
+    A seasonal state that had this value becomes 0, or 1 in a multiplicative season. The forecasts
+    stay the same.
     """
     moved = point.copy()
     if form.season == MULTIPLICATIVE:

@@ -1,4 +1,9 @@
-"""Refitting an ETS form with statsmodels, which starts from the kernels' estimate."""
+"""Refitting an ETS form with statsmodels, which starts from the kernels' estimate.
+
+A *point* is an array of a model's parameters and states, whose *slots* (positions)
+`rollfc.kernels.ets.recursion` names. It describes `z`, the window's values after a shift and a
+scaling.
+"""
 
 import copy
 import math
@@ -74,7 +79,7 @@ class _Template(NamedTuple):
 
     model: Any  # statsmodels' model, on stand-in values.
     slots: IntArray  # The slot of a point that holds each of its parameters.
-    free: IntArray  # Those that the optimiser moves.
+    free: IntArray  # The slots that the optimiser moves.
     bounds: FloatArray  # A row of (lowest, highest) for each free slot.
 
 
@@ -104,7 +109,8 @@ def refit_with_statsmodels(z: FloatArray, form: Form, point: FloatArray) -> Floa
     """Return statsmodels' optimum for the values `z`, starting from `point`.
 
     `point` itself is returned if no better one is found, or if that is outside the admissible
-    region.
+    region, in which old values lose their influence. A new point has its seasonal states centred on
+    0, or on 1 if they multiply.
     """
     _, _, free, bounds = _template(form)
 

@@ -1,6 +1,9 @@
 """Each series' base distribution, moved to its reconciled mean.
 
 Quantiles need not add up, so each series can keep the tails and the skew of its base model.
+
+The *base* model gives the forecasts before reconciling, and `own` holds those distributions. The
+*parts* of a sum are the bottom series in it.
 """
 
 from __future__ import annotations
@@ -61,7 +64,8 @@ class Distributions:
 
         The median moves with the mean. If that rises, so do the upper quantiles, and the lower ones
         stay. If it falls, it is the other way round. The base model may have been right after all,
-        so each new interval still takes in the old one.
+        so each new interval still contains the old one. In the series that `are_whole`, the results
+        are rounded, and stop at zero.
         """
         moves = means - self.means
         sides = np.sign(np.array(self.levels) - 0.5)[:, None, None]
@@ -75,8 +79,9 @@ class Distributions:
 def _stand_in_spreads(base: BaseForecasts, own: Distributions, is_lacking: BoolArray) -> FloatArray:
     """Return by series and step the spreads for the series that lack a distribution.
 
-    That is a series' usual change, or the spread of the sum of its parts if that is more, taking
-    them as independent. All are NaN if the base model has no spreads.
+    That is the root mean square of a series' seasonal differences, or the spread of the sum of its
+    parts if that is more. The parts are taken as independent. All are NaN if the base model has no
+    spreads.
     """
     if not own.has_spreads:
         return np.full(own.means.shape, np.nan)
@@ -91,8 +96,10 @@ def reconciled_quantiles(
 ) -> Distributions:
     """Return every series' `own` quantiles, moved to its reconciled mean.
 
-    A series whose own forecast was set aside, or has no quantiles, gets those of a normal. Under
-    "bottom_up", the other bottom series keep their quantiles exactly.
+    `made` holds those means. A series gets the quantiles of a normal if it has none, if its fit
+    failed, or if `forecasts.py` found its forecast too wild to use. Quantiles stop at zero in the
+    series that were never negative. Under "bottom_up", the other bottom series keep their quantiles
+    exactly.
     """
     is_lacking = ~base.usable | made.at_odds | made.runaway
     if own.has_spreads:

@@ -1,4 +1,4 @@
-"""What reconciling keeps of the base model's residuals."""
+"""What reconciling keeps of the residuals of the base model, whose forecasts it adjusts."""
 
 from __future__ import annotations
 
@@ -11,9 +11,9 @@ from rollfc.kernels.residuals import standardise_residuals
 
 # Without any shrinkage, two series that are the same would make the covariance singular.
 LEAST_SHRINKAGE = 1e-6
-# The series whose residuals are squared at a time, which bounds the temporary array.
+# The residuals of this many series are squared at a time, which bounds the temporary array.
 ROWS_AT_A_TIME = 256
-# The dependence between the series' paths is that of so many of the latest residuals.
+# The dependence between the series' sample paths is estimated from this many of the last residuals.
 LATEST_RESIDUALS = 200
 
 

@@ -58,7 +58,8 @@ class Reconciled(FromBaseFits):
     method : {"mint", "bottom_up", "top_down", "ols", "wls_struct", "wls_var"}, default "mint"
         "bottom_up" adds up the bottom series. "top_down" splits the total by the forecasts' own
         proportions. The others move all forecasts as little as they can: with equal weights, by the
-        number of parts, by the residuals' variances, or for "mint" by their shrunk covariance.
+        number of bottom series in each, by the residuals' variances, or for "mint" by their shrunk
+        covariance.
 
     References
     ----------

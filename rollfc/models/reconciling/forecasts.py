@@ -1,5 +1,8 @@
 """Turning the base model's means at one cutoff into means that add up.
 
+The *base model* gives the forecasts before reconciling. The *parts* of a sum are the bottom series
+in it. A series' *usual value* is the mean of its last seasonal cycle.
+
 Reconciling passes the error of one wild forecast on to the other series. So
 `BaseForecasts.reconcile` first looks for two kinds of them:
 
@@ -25,7 +28,8 @@ from rollfc.models.reconciling.errors import Residuals
 from rollfc.models.reconciling.family import WITH_RESIDUALS
 from rollfc.models.reconciling.projection import Projection, top_down
 
-# A move of more than so many of a series' usual errors is far beyond its own uncertainty.
+# A move of more than this many of a series' usual errors (see `_far_moves`) is far beyond its own
+# uncertainty.
 FAR_MOVE = 4.0
 # A move below this share of the largest forecast is rounding, even for a series without errors.
 ROUNDING = 1e-9
@@ -44,8 +48,8 @@ class CoherentMeans(NamedTuple):
 class Pasts(NamedTuple):
     """What each series' own values up to the cutoff say, whatever its model."""
 
-    usual_changes: FloatArray  # The root mean square of its changes over a season.
-    # The mean of its last season. It is NaN unless the base forecast is missing or out of range.
+    usual_changes: FloatArray  # The root mean square of its seasonal differences.
+    # The mean of its last cycle. It is NaN unless the base forecast is missing or out of range.
     usual_values: FloatArray
     lowest: FloatArray  # In its window.
     highest: FloatArray
@@ -60,8 +64,9 @@ class Pasts(NamedTuple):
 class BaseForecasts:
     """The base model at one cutoff. Arrays have a row for each series of the `hierarchy`.
 
-    `means` are by step, after any `gap`. Where a fit is not `usable`, they and the `errors` are a
-    stand-in's.
+    `means` are by step. The first `gap` steps after the cutoff are not among them. Where a fit is
+    not `usable`, the series' usual value stands in for its means, and its seasonal differences for
+    its residuals in `errors`.
     """
 
     hierarchy: Hierarchy
@@ -74,8 +79,10 @@ class BaseForecasts:
     def _far_moves(self, method: str) -> FloatArray:
         """Return by series and step the distance beyond which a move of a forecast counts as far.
 
-        Errors are taken to grow like a random walk's. The base model's intervals would tell more,
-        but the means must not depend on whether those were asked for.
+        A series' *usual error* is the root mean square of its residuals if the method uses those,
+        and else of its seasonal differences. It is taken to grow with the steps like a random
+        walk's. The base model's intervals would tell more, but the means must not depend on whether
+        those were asked for.
         """
         has_residuals = method in WITH_RESIDUALS
         usual = np.sqrt(self.errors.variances) if has_residuals else self.pasts.usual_changes
@@ -87,7 +94,7 @@ class BaseForecasts:
         return np.asarray(means - self.hierarchy.summing @ means[self.hierarchy.bottom])
 
     def _runaways(self, far_moves: FloatArray) -> BoolArray:
-        """Mark the bottom series whose forecasts both their own values and a sum speak against.
+        """Mark the bottom series whose forecast disagrees with their own values and with a sum.
 
         Such a forecast lies far outside its window's values. The forecast of one of its sums is far
         from that of the parts, and the series' usual value would remove most of that mismatch.
@@ -108,7 +115,7 @@ class BaseForecasts:
         return is_runaway
 
     def _at_odds(self, means: FloatArray, far_moves: FloatArray) -> BoolArray:
-        """Mark the sums that cannot meet their parts unless some series is moved far.
+        """Mark the sums that can equal the total of their parts only if a series is moved far.
 
         One of those forecasts is bad, and reconciling would pass its error on to the others.
         """
@@ -119,7 +126,12 @@ class BaseForecasts:
         return np.asarray(is_too_wide.any(axis=1) & self.usable)
 
     def _bottom_means(self, method: str, means: FloatArray, have_a_say: BoolArray) -> FloatArray:
-        """Return the bottom series' means by one method, from the `means` of all series."""
+        """Return the bottom series' means by one method, from the `means` of all series.
+
+        The forecasts of sums that do not `have_a_say` are not used. Under "top_down", the total of
+        the parts takes their place, and all means are first stopped at zero in the series that were
+        never negative.
+        """
         hierarchy = self.hierarchy
         if method == "bottom_up":
             return means[hierarchy.bottom]

@@ -1,7 +1,8 @@
 """Sample paths that add up, made from the base model's draws for the bottom series.
 
-Each bottom series keeps its own draws, moved to its reconciled mean. What is chosen is only which
-draws go together in a path (Ben Taieb, Taylor and Hyndman 2017). `coherent_paths` does it so:
+The *base model* gives the forecasts before reconciling. Each bottom series keeps its own draws,
+moved to its reconciled mean, and stopped at zero if it was never negative. What is chosen is only
+which draws go together in a path (Ben Taieb, Taylor and Hyndman 2017). `coherent_paths` does it so:
 
     1. Draw standard normal *shocks* for the bottom series, correlated as the ranks of their
        residuals are.
@@ -12,7 +13,8 @@ draws go together in a path (Ben Taieb, Taylor and Hyndman 2017). `coherent_path
     5. Add up the bottom series, which gives the paths of the sums.
 
 Draws are arrays by series, step and path. Shocks have a row for each bottom series, and a column
-for each pair of a step and a path. `sds` are standard deviations.
+for each pair of a step and a path. `sds` are standard deviations. The *parts* of a sum are the
+bottom series in it.
 """
 
 from __future__ import annotations
@@ -31,7 +33,7 @@ from rollfc.models.reconciling.distributions import SDS_BETWEEN_LEVELS, Distribu
 from rollfc.models.reconciling.errors import Residuals
 from rollfc.models.reconciling.forecasts import BaseForecasts
 
-# Series are ordered in blocks whose arrays have at most so many numbers, which take 32 MB.
+# Series are ordered in blocks whose arrays have at most this many numbers, which take 32 MB.
 NUMBERS_AT_A_TIME = 2**22
 # Added to the diagonal of the steps' correlations. With fewer paths than steps, they would
 # otherwise have no Cholesky factor.
@@ -53,7 +55,7 @@ def _loadings(residuals: FloatArray) -> FloatArray:
     time. A series whose residuals never vary gets a row of zeros.
     """
     scores = _normal_scores(residuals[:, ~np.isnan(residuals).all(axis=0)])
-    # Ties, as the many zeros of slow movers give, leave the scores off centre.
+    # Ties, such as the many zeros of an item that seldom sells, leave the scores off centre.
     counts = np.maximum(np.sum(~np.isnan(scores), axis=1, keepdims=True), 1)
     shapes = Residuals.of(scores - np.nansum(scores, axis=1, keepdims=True) / counts).shapes
     if shapes.shape[1] > len(shapes):
@@ -63,7 +65,7 @@ def _loadings(residuals: FloatArray) -> FloatArray:
 
 
 def _floored_with_mean(draws: FloatArray, means: FloatArray) -> FloatArray:
-    """Return max(draws - c, 0), with the c for each row that gives it its one of `means`.
+    """Return max(draws - c, 0), with c chosen in each row so that the rows have these `means`.
 
     If the draws only stopped at zero, a sum of many small series would collect a bias from each.
     """
@@ -123,10 +125,10 @@ def _stop_at_zero(draws: FloatArray, never_negative: BoolArray) -> None:
 
 
 def _wanted_sds(samples: FloatArray, own: Distributions, reconciled: Distributions) -> FloatArray:
-    """Return by series and step how widely paths must spread to take in the base 80% interval.
+    """Return by series and step how widely paths must spread to contain the base 80% interval.
 
-    That is the sd of the base samples, plus the move of the mean over the normal's 90% quantile. A
-    series without samples gets the spread of its reconciled quantiles.
+    That is the sd of the base samples, plus the move of the mean divided by 1.28, the standard
+    normal's 90% quantile. A series without samples gets the spread of its reconciled quantiles.
     """
     moves = np.abs(reconciled.means - own.means)
     sds = np.array([paths.std(axis=1) for paths in samples]) + moves / (SDS_BETWEEN_LEVELS / 2)
@@ -147,8 +149,8 @@ def _mix_in_own_shocks(
 ) -> None:
     """Mix an independent shock into each series, until the total spreads no more than is wanted.
 
-    The residuals of slow movers rise and fall with their fitted rates, which makes them seem alike.
-    If a `share` of each shock's variance is replaced, the variance of the total becomes
+    The residuals of items that seldom sell rise and fall with their fitted rates, which makes them
+    seem alike. If a `share` of each shock's variance is replaced, the variance of the total becomes
 
         (1 - share) * variance + share * if_independent
 

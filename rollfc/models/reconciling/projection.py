@@ -17,7 +17,7 @@ from rollfc.models.reconciling.errors import Residuals
 
 # A weight is at least this share of the bottom series' mean weight, whatever the units.
 LEAST_WEIGHT = 1e-12
-# A^-1 L (see `Projection`) is made in about so many blocks of columns, one in memory at a time.
+# A^-1 L (see `Projection`) is made in about this many blocks of columns, one in memory at a time.
 BLOCKS_OF_TIMES = 16
 FEWEST_TIMES_IN_A_BLOCK = 32
 
@@ -25,13 +25,14 @@ FEWEST_TIMES_IN_A_BLOCK = 32
 class Projection:
     """The least move of the base forecasts that makes them add up, for a covariance W.
 
-    C has a row for each sum that is `used`, and C y is that sum's forecast less those of its parts:
-    its *mismatch*. The other sums' forecasts have no influence. The reconciled forecasts are
+    C has a row for each sum that is `used`, and C y is that sum's forecast less those of the bottom
+    series in it: its *mismatch*. The other sums' forecasts have no influence. The reconciled
+    forecasts are
 
         y - W C' (C W C')^-1 C y
 
     Without `errors`, W is diag(weights). With them it is their covariance, shrunk towards that.
-    With Z for `errors.shapes`, which is by series and time:
+    With Z for `errors.shapes`, the residuals by series and time, each row scaled to a length of 1:
 
         W      = D + S Z Z' S    D = diag(shrinkage * weights)
                                  S = diag(sqrt((1 - shrinkage) * weights))
@@ -119,11 +120,12 @@ def _solve_capacitance(
 def _scaled_to(
     wanted: FloatArray, own: FloatArray, gains: FloatArray, losses: FloatArray
 ) -> FloatArray:
-    """Return each of the forecasts `own`, scaled so that it and its siblings add up to `wanted`.
+    """Return each of the forecasts `own`, scaled so that a sum's children add up to `wanted`.
 
-    `gains` and `losses` are the totals of the positive and of the negative ones among them. Where
-    there are both, each keeps its sign: one total is multiplied and the other divided by the same
-    factor f, with gains f + losses / f = wanted. The new totals are then (wanted +- root) / 2.
+    `gains` and `losses` are the totals of the positive and of the negative ones among those
+    children. Where there are both, each keeps its sign: one total is multiplied and the other
+    divided by the same factor f, with gains f + losses / f = wanted. The new totals are then
+    (wanted +- root) / 2.
     """
     root = np.sqrt(wanted**2 - 4 * gains * losses)
     has_both = (gains > 0) & (losses < 0)
@@ -138,7 +140,8 @@ def top_down(hierarchy: Hierarchy, base: FloatArray) -> FloatArray:
     """Return the bottom series' forecasts, by splitting the total's level by level.
 
     Each sum is split in proportion to its children's `base` forecasts, which are by series and
-    step. If those are all zero, it is split evenly.
+    step. If those are all zero, it is split evenly. If their signs differ, each keeps its sign (see
+    `_scaled_to`).
     """
     levels = [*hierarchy.ancestors[list(hierarchy.chain)], hierarchy.bottom]
     # Each array below has a row for each bottom series, about its ancestor at that level.

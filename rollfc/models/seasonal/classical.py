@@ -31,8 +31,10 @@ class ClassicalSeason(NamedTuple):
     ) -> "ClassicalSeason":
         """Return each window's season as factors and as effects; both are zero if it has none.
 
-        A window has one if its autocorrelation at the period exceeds `critical_value` standard
-        errors. `in_one_form` then chooses between the two.
+        Only windows that `is_long_enough` marks and that are not constant are tested, with their
+        gaps interpolated. One has a season if its autocorrelation at the period lies more than
+        `critical_value` standard errors from zero, on either side. `in_one_form` then chooses
+        between the two forms.
         """
         lowest, highest = windows.extremes
         rows = np.flatnonzero(is_long_enough & (lowest < highest))
@@ -69,7 +71,7 @@ class ClassicalSeason(NamedTuple):
         return self.factors.take(places), self.effects.take(places)
 
     def adjusted(self, copies: Copies) -> Windows:
-        """Return the windows without their seasons."""
+        """Return the windows without their seasons, with a period of 1 and no regressors."""
         values = np.empty(copies.values.size)
         remove_seasons(copies.values, copies.bounds, self.factors, self.effects, values)
         return copies.as_windows(values, period=1, exog=None)

@@ -16,7 +16,7 @@ from rollfc.models.wrappers.recent import Recent
 
 # The most pairs of a cosine and a sine for each period.
 MOST_PAIRS = 24
-# The errors' model sees only so many of the latest values, which settle its few parameters.
+# The errors' model sees only this many of the latest values, which are enough for its parameters.
 MOST_ERRORS = 3000
 
 
@@ -35,7 +35,8 @@ class Harmonic(Family):
     ----------
     periods : float or sequence of float, optional
         The seasonal periods, which need not be whole, such as (7, 365.25). By default they are the
-        calendar's, as far as the window holds one and a half of each, or else the run's period.
+        calendar's, or else the run's period. A period is left out unless the window holds one and a
+        half cycles of it.
 
     Examples
     --------
@@ -72,7 +73,8 @@ class Harmonic(Family):
             labels = text_for_each(label, *estimates.pairs.T)
             return waves.with_waves(group, estimates, labels, _fit_errors, unseen)
 
-        # The Fourier terms take the seasons, so the errors' model gets no period.
+        # The Fourier terms take the seasons, so the errors' model gets no period. The kernels fit
+        # it, whatever the run's engine.
         return fit_with_settings(
             windows,
             lambda plain: seasons.by_periods(plain, periods, least_lengths, fit),

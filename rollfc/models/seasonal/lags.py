@@ -1,9 +1,10 @@
-"""A regression on lagged values for each step ahead, which `Auto` uses as a member.
+"""A regression on lagged values for each step ahead, which is one of the models inside `Auto`.
 
 The predictors are taken from *tracks*, which are running means of the series. The *level* is the
-mean of the last cycle of the shortest period. A period's *profile* is the mean of the same season
-over the last few cycles. A *term* is one predictor: a track, and a time relative to the origin.
-This file chooses the tracks and the terms, and `kernels/regression/lags.py` runs the regressions.
+mean of the last cycle of the shortest period, and the *long level* that of the last four cycles of
+the longest. A period's *profile* is the mean of the same season over the last few cycles. A *term*
+is one predictor: a track, and a time relative to the origin. This file chooses the tracks and the
+terms, and `kernels/regression/lags.py` runs the regressions.
 """
 
 import math
@@ -40,12 +41,13 @@ def _tracks(periods: tuple[int, ...]) -> IntArray:
 def _terms(h: int, periods: tuple[int, ...]) -> list[tuple[int, int]]:
     """Return the terms of the regression for `h` steps ahead, each as (track, time).
 
-    The time is 0 at the origin, and negative before it. Each period gives what the series and its
-    profile last had in the season of the target, and one cycle before the origin. The latest three
-    values and the long level come last.
+    The time is 0 at the origin, and negative before it. Each period gives the series and its
+    profile at two times: the latest in the same season as the target, and one cycle before the
+    origin. It gives the level at that second time too, and each period but the shortest gives one
+    more term of its profile. The latest three values and the long level come last.
 
     The first term is the seasonal naive forecast with the longest period. The kernel falls back on
-    it if there are too few cases for a regression.
+    it if there are too few earlier origins for a regression.
     """
     long_level = FIRST_PROFILE + len(periods)
     terms = []

@@ -14,8 +14,9 @@ from rollfc.models.windows import Engine, Windows
 from rollfc.models.wrappers.base import Wrapper
 from rollfc.models.wrappers.decomposed import with_seasons
 
-# A period above LONG_PERIOD needs more cycles before it is used by default. A yearly season of
-# hourly data that is taken from two or three cycles is mostly the weather of those years.
+# If the longest of several default periods is above LONG_PERIOD, it needs more cycles to be used. A
+# yearly season of hourly data that is taken from two or three cycles is mostly the weather of those
+# years.
 LONG_PERIOD = 1000
 CYCLES_OF_A_LONG_PERIOD = 5
 
@@ -30,7 +31,8 @@ class MSTL(Wrapper):
         The model of the adjusted series.
     periods : float or sequence of float, optional
         The seasonal periods, which are rounded. By default they are the calendar's day, week and
-        year, as far as the window holds more than two of each, or else the run's period.
+        year, or else the run's period. A period is left out unless the window holds more than two
+        cycles of it. The longest of the calendar's needs five if it is over 1,000 steps.
 
     References
     ----------

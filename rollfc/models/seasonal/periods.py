@@ -25,9 +25,10 @@ def checked(periods: Periods) -> SortedPeriods | None:
 def proposed(requested: Any, windows: Windows) -> SortedPeriods:
     """Return the periods to fit with, before it is known whether the windows are long enough.
 
-    They are the `requested` ones, in open steps if the steps outside opening hours are left out.
-    With None, they are the calendar's if the run's period is one of them, and else the run's period
-    alone. A period of 1 gives none.
+    They are the `requested` ones. If the steps outside opening hours were cut from the windows
+    (`calendar/opening_hours.py`), they are shortened to match. If `requested` is None, they are the
+    calendar's if the run's period is one of them, and else the run's period alone. A period of 1
+    gives none.
     """
     if requested is not None:
         to_open_steps = windows.surroundings.to_open_steps

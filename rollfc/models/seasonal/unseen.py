@@ -18,15 +18,16 @@ import numpy as np
 
 from rollfc.common.arrays import BoolArray, FloatArray, IntArray
 
-# Terms are undetermined if a missing time has over twice the standard error of any known one ...
+# Terms are undetermined if a missing time has over twice the standard error of all known ones,
 MOST_RELATIVE_LEVERAGE = 4.0
-# ... or well above that of a season with a single value, whose leverage is 1.
+# or if a leverage is above this. A season with a single value has a leverage of 1.
 MOST_LEVERAGE = 2.0
-# A line then takes over as soon as the leverage passes that of the known times by this factor.
+# A line then takes over as soon as the leverage passes the highest at a known time by this factor.
 EDGE_LEVERAGE = 1.1
-# Added for each value, so that terms which no value determines get a huge but finite variance.
+# This times the number of values is added to the diagonal of X'X, so that terms which no value
+# determines get a huge but finite variance.
 JITTER = 1e-10
-# The terms of a long window would take much memory, so they are made for so many times at once.
+# The terms of a long window would take much memory, so they are made for this many times at once.
 TIMES_IN_A_BLOCK = 4096
 
 
@@ -118,9 +119,10 @@ class UnseenSeasons:
     def bridged(self, times: IntArray, season_at: Callable[[IntArray], FloatArray]) -> FloatArray:
         """Return the incomplete periods' season on a line between the seen times around each time.
 
-        Their terms may hold the pattern of a shorter period, and the line then keeps to its phase.
-        So noon on an unseen Sunday lies between noon on Saturday and noon on Monday.
-        `season_at(times)` gives the sum of those terms, as they were fitted.
+        Their terms may also hold the pattern of a shorter period. The line then joins times at the
+        same phase of that period. So noon on an unseen Sunday lies between noon on Saturday and
+        noon on Monday. `season_at(times)` gives the sum of those terms, as they were fitted. Where
+        no line can be drawn, the result is their mean over the known times.
         """
         periods = self.periods[self.incomplete]
         pairs = self.pairs[self.incomplete]

@@ -3,6 +3,9 @@
 The *waves* are the Fourier terms. They come in *pairs* of a cosine and a sine, and the k-th pair of
 a period repeats k times within it. `estimate` runs the regression, and `with_waves` fits another
 model to what the regression leaves. `Harmonic` and `Regression` are both built from these two.
+
+`owners` holds rows of the estimates: for each time or window, that of the fit whose slopes it uses.
+*Unseen* seasons are those that a window's values do not determine (see `unseen.py`).
 """
 
 import math
@@ -26,7 +29,7 @@ from rollfc.models.seasonal.periods import SortedPeriods
 from rollfc.models.seasonal.unseen import UnseenSeasons, find_unseen
 from rollfc.models.windows import Copies, Windows
 
-# A period is used only if the window holds so many cycles of it.
+# A period is used only if the window holds this many cycles of it.
 LEAST_CYCLES = 1.5
 BRIDGED = "seasons that the window never saw lie on a line between the nearest that it saw"
 
@@ -141,8 +144,9 @@ def estimate(
 ) -> Waves:
     """Regress each window on its regressors and on the Fourier pairs that AICc chooses.
 
-    If `shrunk`, each pair's slopes are drawn towards zero with the weight of one value. Windows
-    with too few values for their regressors are refused.
+    The errors follow an AR(1). Each period gets at most `most_pairs` pairs, and at most half its
+    length. If `shrunk`, each pair's slopes are drawn towards zero with the weight of one value.
+    Windows with too few values for their regressors are refused.
     """
     count = len(windows)
     exog = regressors_of(windows)
@@ -196,7 +200,9 @@ def with_waves(
     """Fit what the regression leaves, and add the regression back to the forecasts.
 
     To allow for k slopes estimated from n values, the variance grows by (n + k) / (n - k). Lines
-    stand in for `unseen` seasons. `labels` go in front of the inner specifications.
+    stand in for `unseen` seasons, and add to the variance there. `fit` gets windows without
+    regressors. `labels` go in front of its specifications, and its log-likelihood and AICc become
+    NaN.
     """
     regression = _BridgedWaves(estimates, unseen or {})
     n_slopes = estimates.used.sum(axis=1) + 2 * estimates.pairs.sum(axis=1)

@@ -13,7 +13,8 @@ class Wrapper(Family):
     """A family that holds one other model."""
 
     model: ModelLike
-    # Whether it leaves the values alone, so that a model across series can stand inside it.
+    # Whether it leaves the values alone, so that it can hold a model that learns from all series at
+    # once.
     _takes_any_model = False
 
     def __post_init__(self) -> None:

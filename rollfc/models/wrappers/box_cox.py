@@ -35,16 +35,18 @@ from rollfc.models.messages import CAPPED, join_messages, prefixed, text_for_eac
 from rollfc.models.windows import Copies, Windows
 from rollfc.models.wrappers.base import Wrapper
 
-# A negative lambda sends a finite value to infinity. Forecasts stop at this multiple of the data.
+# With a negative lambda, the inverse sends a finite value to infinity. So forecasts stop at this
+# multiple of the window's highest value.
 CEILING = 1e3
-# If the highest node of the quadrature gives a larger share of an expectation, that diverges.
+# An expectation is taken to diverge if the highest node gives more than this share of it.
 LARGEST_SHARE_OF_THE_TAIL = 0.01
 
 
 def guerrero(windows: Windows) -> FloatArray:
     """Return for each window the lambda of Guerrero's (1993) method.
 
-    It makes sd / mean^(1 - lambda) most alike over the window's seasonal cycles.
+    It makes sd / mean^(1 - lambda) most alike over the window's seasonal cycles, or over pairs of
+    values if there is no season. It lies between -1 and 2.
     """
     lambdas = np.empty(len(windows))
     block = scratch.allocate(windows.longest + 4)
@@ -115,7 +117,8 @@ def _back_transform(windows: Windows, inner: Distribution, by_window: _Transform
 
     Windows whose median passes the ceiling are refused. The mean comes from the quadrature, with
     two exceptions. If the inner model gives no spread, it is the median m. If the highest node
-    passes the ceiling, it is the second-order approximation from the inner variance v:
+    passes the ceiling, it is the second-order approximation from the inner variance v, but at most
+    the ceiling:
 
         m (1 + (1 - lam) v / (2 (m / unit)^(2 lam)))
     """
@@ -174,7 +177,7 @@ def _refuse_unless_positive(
 
 
 def _effects_in_units(transform: _Transform, levels: FloatArray, effects: FloatArray) -> FloatArray:
-    """Return what the effects add to these transformed levels, once transformed back."""
+    """Return on the data's scale how much of the transformed `levels` is due to each effect."""
     return transform.inverse(levels[:, None]) - transform.inverse(levels[:, None] - effects)
 
 
@@ -183,7 +186,8 @@ def _fit_transformed(
 ) -> Fits:
     """Fit the transformed windows, and return fits that forecast on the data's scale.
 
-    `lam` is the user's argument, which a refusal quotes.
+    `lam` is the user's argument, which a refusal quotes. The log-likelihood and the AICc stay those
+    of the transformed values.
     """
     z = transform.rearranged(copies.per_value).forward(copies.values)
     inner = fit(copies.as_windows(z, additive=True))

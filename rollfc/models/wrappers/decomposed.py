@@ -30,9 +30,10 @@ def _add_seasons(
     """Return the `inner` forecast plus the last cycle of each season, with wider intervals.
 
     A season that is averaged over k cycles hides 1 / k of the noise's variance from the inner
-    model, and brings 1 / k of it into the forecast. So each season multiplies that variance by (k +
-    1) / (k - 1). The noise is taken to be the inner variance, but at most twice the remainder's
-    mean square.
+    model, and brings 1 / k of it into the forecast. So each season multiplies the noise's variance
+    by (k+1) / (k-1). Here k is the number of cycles in the window, but at most half the span of
+    STL's seasonal smoother. The noise's variance is taken to be that of the inner forecast, but at
+    most twice the remainder's mean square.
     """
     ends = copies.bounds[:, 1:]
     steps = np.arange(horizon)
@@ -102,6 +103,9 @@ def _without_season(windows: Windows, fit: BatchFitter) -> Fits:
 @dataclass(frozen=True)
 class Decomposed(Wrapper):
     """A model of the series less its STL season, with the last cycle of that season added back.
+
+    The intervals are widened for the error of the season. A window of at most two cycles is fitted
+    without a season.
 
     Parameters
     ----------

@@ -63,7 +63,8 @@ def _blended_effects(
 
     A member that takes no regressors adds nothing. If one takes them but does not tell their
     effects, those of the blend are unknown too. A median is not linear, so its effect is the median
-    of the fitted values less the median of what they would be without the effect.
+    of the fitted values less the median of what they would be without the effect. That needs fitted
+    values from every member.
     """
     if not any(takes_exog):
         return None
@@ -97,8 +98,8 @@ def blended(
 ) -> Fits:
     """Return the fits of a model whose forecasts are a blend of its members'.
 
-    `join` makes one distribution of the members' forecasts. If there are regressors, `takes_exog`
-    marks the members that use them.
+    `label` goes in front of the members' specifications. `join` makes one distribution of the
+    members' forecasts. If there are regressors, `takes_exog` marks the members that use them.
     """
 
     def predict(horizon: int, future: FloatArray | None) -> Distribution:
@@ -136,8 +137,8 @@ class Ensemble(Family):
     Parameters
     ----------
     members : list of models
-        The models, which may be across series. One that is also in the backtest is fitted only
-        once.
+        The models, which may include some that learn from all series at once. One that is also in
+        the backtest is fitted only once.
     weights : sequence of float, optional
         A weight for each member. By default they are equal.
     how : {"mean", "median"}, default "mean"

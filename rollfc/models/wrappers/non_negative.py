@@ -68,7 +68,7 @@ class NonNegative(Wrapper):
     ----------
     model : model
         The model whose quantiles are clipped. The mean is that of the clipped distribution. For a
-        model across series it is the clipped mean.
+        model without quantiles, or one that learns from all series at once, it is the clipped mean.
 
     Examples
     --------

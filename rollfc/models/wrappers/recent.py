@@ -18,7 +18,8 @@ from rollfc.models.wrappers.base import Wrapper
 class Recent(Wrapper):
     """A model that is fitted to the last `n` values only.
 
-    It does for one model what `window` does for all models of a run.
+    It does for one model what `window` does for all models of a run. Between refits the start stays
+    where it was, so the model then sees more than `n` values.
 
     Parameters
     ----------

@@ -23,7 +23,8 @@ MOST_PAIRS = 6
 class Regression(Wrapper):
     """A model of the series less the regressors' linear effect, which the forecast gets back.
 
-    The slopes allow for a season and for persistent errors, so that neither is taken for an effect.
+    The slopes allow for a season and for autocorrelated errors, so that neither is taken for an
+    effect. The intervals are widened for the errors of the slopes.
 
     Parameters
     ----------
