@@ -63,7 +63,7 @@ def _describe_gaps(gaps: RowCounts, options: ReadOptions) -> str:
 def refuse_if_all_missing(
     gaps: RowCounts, value_columns: list[str], has_spare_columns: bool
 ) -> None:
-    """Refuse data without a single value."""
+    """Refuse data without a single value. Spare columns are those that have no role."""
     if gaps.n_missing == gaps.n_values:
         other = f" If the values are in another column, give {cure('target_col')}."
         raise InputError(

@@ -24,7 +24,8 @@ from rollfc.panel.row_periods import warn_of_unknown_weeks
 MOST_IN_A_CYCLE = 100
 # Quarters, months, and periods of four weeks.
 _PARTS_OF_A_YEAR = (4, 12, 13)
-# A year from 1900 to 2099 with no digit beside it. It is found in "2024_01", but not in "202401".
+# A year from 1900 to 2099 with no digit before it. It is found in "2024_01" and "202401", but not
+# in "012024".
 _YEAR = re.compile(r"(?<!\d)(19|20)\d\d")
 
 
@@ -51,7 +52,7 @@ def _warn_of_times_read_as_series(
 ) -> None:
     """Warn if the series look like pieces of one series, such as 12 yearly ones named Jan to Dec.
 
-    Nothing is said if the user gave the id columns or the layout.
+    Nothing is said if the user gave the id columns or the layout, or if no column has the dates.
     """
     if options.id_col or options.layout or arranged.time is None:
         return
@@ -75,7 +76,7 @@ def _warn_of_times_read_as_series(
 
 
 def _look_like_dates(texts: list[str]) -> bool:
-    """Tell whether three or more distinct cells share one pattern, and each has a year in it."""
+    """Tell whether the cells all share one pattern and have a year, and three or more differ."""
     # Each run of digits becomes 0, and each run of letters or underscores a: "Jan 2024" is "a 0".
     patterns = {re.sub(r"[^\W\d]+", "a", re.sub(r"\d+", "0", text)) for text in texts}
     return len(patterns) == 1 and len(set(texts)) > 2 and all(map(_YEAR.search, texts))
@@ -98,7 +99,11 @@ def _may_hold_dates(table: Table, name: str, is_values: bool) -> bool:
 
 
 def _warn_of_unused_dates(table: Table, arranged: Arrangement | Roles, panel: Panel) -> None:
-    """Warn of each column that looks like dates, if the rows were read without any dates."""
+    """Warn of each column that looks like dates, if the rows were read without any dates.
+
+    Nothing is said if the user named the time column or asked for counted steps, if that column is
+    "ds", or if the table is very wide.
+    """
     options = panel.source.options
     is_settled = options.time_col or options.date_format == "count" or arranged.time == "ds"
     if panel.row_times.dtype.kind == "M" or is_settled or len(table.columns) > MOST_COLUMNS:
@@ -126,7 +131,10 @@ def _warn_of_unused_dates(table: Table, arranged: Arrangement | Roles, panel: Pa
 def warn_of_doubts(
     table: Table, arranged: Arrangement | Roles, panel: Panel, options: ReadOptions
 ) -> None:
-    """Warn of everything that suggests that the table was meant to be read in another way."""
+    """Warn of everything that suggests that the table was meant to be read in another way.
+
+    `arranged` names the columns that gave the panel its series, dates and values.
+    """
     _warn_of_times_read_as_series(arranged, panel, options)
     _warn_of_unused_dates(table, arranged, panel)
     warn_of_unknown_weeks(panel)

@@ -3,6 +3,10 @@
 A move is the distance from one row of a series to its next. A tick is a date as a whole number of
 the calendar's units, such as days or months. Without `freq`, the commonest move becomes the
 calendar's step, and every other move must be a whole number of steps.
+
+A calendar's `labels` tell whether a date is the start or the end of its period. Its `anchor` shifts
+where the steps start, and `retail` months are made of whole weeks (see `common/calendar.py`).
+`keeps_former_rule` is true only in a run that an older release began, whose rules then apply.
 """
 
 from dataclasses import replace
@@ -145,12 +149,12 @@ def _on_the_local_clock(
 
 
 def is_finer(rows: Calendar, calendar: Calendar) -> bool:
-    """Tell whether the calendar of some rows has dates between those of another."""
+    """Tell whether the units differ, or a step of `rows` is not whole steps of `calendar`."""
     return rows.unit != calendar.unit or rows.step % calendar.step != 0
 
 
 def _labels_by_anchor(calendar: Calendar, times: pd.DatetimeIndex) -> Side | None:
-    """Return the end of their periods that the dates name, judging by the calendar's anchor.
+    """Return whether the dates start or end their periods, judging by the calendar's anchor.
 
     Saturdays in the calendar W-SAT are the ends of their weeks, and Sundays are the starts. The
     result is None without an anchor, or if the dates are neither.
@@ -166,7 +170,11 @@ def _labels_by_anchor(calendar: Calendar, times: pd.DatetimeIndex) -> Side | Non
 
 
 def _named_calendar(observed: Observations, options: ReadOptions) -> Calendar:
-    """Return the calendar that `freq` names, with that of the rows as its `merged_from`."""
+    """Return the calendar that `freq` names, with that of the rows as its `merged_from`.
+
+    Steps of months follow `year_starts`, unless `freq` has an anchor, and are retail months if the
+    rows are. If the rows are no finer than the steps, the calendar takes their `labels`.
+    """
     times = pd.DatetimeIndex(observed.times.distinct)
     calendar = named_calendar(str(options.freq))
     if calendar.unit == "month" and calendar.anchor is None and options.year_starts is not None:

@@ -13,11 +13,11 @@ from rollfc.common.pieces import looked_up
 from rollfc.panel.observations import index_type
 from rollfc.panel.panel import Columns, Panel
 
-# Rules for the day of the month that counting months would miss.
+# The last working day of a month, and the first. Adding whole months would miss these days.
 _WORKING_DAYS = (pd.offsets.BMonthEnd(), pd.offsets.BMonthBegin())
-# The data must have at least so many distinct dates for such a rule to be believed.
+# The data must have at least this many distinct dates for such a rule to be believed.
 _DATES_THAT_SHOW_A_RULE = 6
-# So many of a series' latest dates decide its next ones.
+# A series' next dates are decided by this many of its latest ones.
 _LATEST_DATES = 3
 
 
@@ -57,7 +57,8 @@ def _next_months(panel: Panel, steps: IntArray) -> pd.Index:
 def _at_the_usual_spacing(panel: Panel, steps: IntArray) -> pd.Index:
     """Make up the next dates for rows that were taken as evenly spaced, whatever their dates.
 
-    They follow each other at the average spacing of all series, or daily if that is zero.
+    They follow each other at the average spacing of all series, or daily if that is zero. If no
+    date has a time of day, they are rounded to whole days.
     """
     times = pd.DatetimeIndex(panel.times)
     stops = panel.spans[1]
@@ -90,6 +91,7 @@ def last_rows(reach: int, panel: Panel) -> Panel:
     """Return the panel cut down to the rows from which `extended` makes the future.
 
     Those are each series' last few rows up to its last value, and at most `reach` rows after that.
+    Past regressors and static columns are dropped.
     """
     stops = panel.spans[1]
     firsts = np.maximum(stops - _LATEST_DATES, panel.offsets[:-1])
@@ -170,7 +172,7 @@ def extended(panel: Panel, reach: int) -> Panel:
     longer = replace(panel, offsets=offsets, values=padded(panel.values, np.nan), row_times=times)
     if panel.ended is not None:
         ended = padded(panel.ended, blank=False)
-        # Each series stays as it is at its last value: ended or not.
+        # In a hierarchy, a series counts as ended in the future rows if it does at its last value.
         ended[ahead] = ended[ends - 1].repeat(reach)
         longer = replace(longer, ended=ended)
     return replace(longer, ahead=padded_regressors(panel.ahead), past=padded_regressors(panel.past))

@@ -1,4 +1,9 @@
-"""Add a country's holidays to a panel, as a regressor that is known ahead."""
+"""Add a country's holidays to a panel, as a regressor that is known ahead.
+
+A *day off in lieu* replaces a holiday that falls on a weekend, for instance. The package `holidays`
+calls it "observed". `keeps_former_rule` is true only in a run that an older release began, whose
+rules then apply.
+"""
 
 import functools
 import math
@@ -17,11 +22,12 @@ from rollfc.files.options import cure, keeps_former_rule
 from rollfc.panel.panel import Columns, Panel
 
 HOLIDAY = "holiday"
-# A region is suggested if the median one has over so many times the whole country's holidays.
+# The user is advised to name a region if the median region has more than this many times the
+# holidays that the whole country shares.
 MORE_IN_REGIONS = 1.3
-# That median is taken over at most so many regions.
+# That median is taken over at most this many regions.
 REGIONS_COMPARED = 9
-# A day off in lieu is taken to replace a holiday only if it lies at most so far from it.
+# A day off in lieu is taken to replace a holiday only if it lies at most this far from it.
 _LONGEST_MOVE = np.timedelta64(7, "D")
 
 
@@ -64,7 +70,7 @@ def _one_day_for_each(place: _Place, years: range) -> Days:
     """Return one day for each holiday, so that a day off in lieu does not count a second time.
 
     That is the holiday's own date. If the law moves the holiday, so that its own date is no day
-    off, it is the nearest day in lieu.
+    off, it is the nearest day in lieu, if that lies within a week.
     """
     own_dates = place.days(years, with_observed=False)
     days_off = place.days(years)

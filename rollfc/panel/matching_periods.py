@@ -2,6 +2,9 @@
 
 Two tables may name one period by different dates: a month by its first day or its last, and an hour
 by its start or its end. `labels` always means which of the two ends a table's dates name.
+
+`as_before_format_5` and `keeps_former_rule` are true only in a run that an older release began,
+whose rules then apply.
 """
 
 from dataclasses import replace
@@ -66,18 +69,21 @@ class PeriodMatch:
     """A match of another table's rows with the data's, by the starts of their periods.
 
     `times` has the time of each of the other table's rows. `labels` is the end of their periods
-    that they name, or None if that table does not tell.
+    that they name, or None if that table does not tell. The methods' `wanted_times` are times of
+    the data's rows, for which the other table's rows are looked for.
     """
 
     def __init__(self, panel: Panel, times: pd.Index, labels: Side | None) -> None:
         source = panel.source
         self._calendar = panel.calendar
         self._merged_from = panel.calendar.merged_from or source.first_rows
+        # The calendar of the data's rows as they came, before any merging into longer steps.
         self._rows = self._merged_from or panel.calendar
         self._has_freq = source.given("freq") not in (None, "rows")
         self._times = times
         self._labels = labels
-        # Nothing is known of a week or a month without labels, but a time is a start.
+        # Without labels, a week or a month may be dated by either end. A time of day is taken as
+        # the start of its period.
         self._labels_of_data = self._rows.labels
         if self._rows.unit == "microsecond":
             self._labels_of_data = self._rows.labels or "start"

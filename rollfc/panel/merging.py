@@ -27,7 +27,7 @@ from rollfc.panel.dates.parsing import ranked
 from rollfc.panel.frequency import steps_of
 from rollfc.panel.observations import Observations
 
-# Rows are evenly spaced if this share of the moves between them is of one size.
+# Rows are evenly spaced if at least this share of the distances between them are of one size.
 EVENLY_SPACED = 0.9
 # A complete total has at least this share of the usual rows, as February has of January's days.
 COMPLETE_SHARE = 0.9
@@ -117,7 +117,7 @@ def _warn_of_partial_totals(
     """Warn of series whose last total is partial, and return whether that of the latest date is.
 
     A total is partial if the time from its last row to the end of its step is longer than the usual
-    pause between two dates.
+    pause between two dates, which is the 95th percentile of all pauses.
     """
     written = pd.DatetimeIndex(observations.times.distinct)
     dates = (calendar.merged_from or calendar).row_starts(written)
@@ -192,7 +192,8 @@ def merge_duplicates(
 ) -> tuple[Observations, Merged]:
     """Return the observations with one row for each series and step, and a record of the merging.
 
-    The option `duplicates` says how the values are combined, or that duplicates are refused.
+    The option `duplicates` says how the values are combined, or that duplicates are refused. Empty
+    values are left out of that, and each merged row has the date of the last row in its group.
     `spans_dates` says that rows of different dates are merged somewhere in the whole input.
     """
     if options.duplicates == "error":

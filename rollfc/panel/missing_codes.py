@@ -12,7 +12,8 @@ from rollfc.files.options import cure
 
 # With fewer other values than this, a series cannot show that a code lies far from them.
 FEWEST_OTHER_VALUES = 5
-# A code is far from the other values if the gap to them is so many times their range.
+# A code is far from the other values if the gap to them is more than this many times their range. A
+# range below 1 counts as 1.
 FAR = 3
 # 999, 999.9, 999.99, 9999, and so on up to ten digits.
 _NINES = [10**digits - 1 + tail for digits in range(3, 11) for tail in (0, 0.9, 0.99)]

@@ -21,8 +21,9 @@ _ROWS_AT_A_TIME = 1 << 16
 class WholeInput(NamedTuple):
     """The facts about all series that a shard needs, so that every shard gets the same calendar.
 
-    `steps` counts the moves between dates in all series, and `last_time` is the latest time that
-    has a value. Both index the distinct times.
+    `steps` counts how often any series goes from one date to another in consecutive rows.
+    `last_time` is the latest time that has a value. Both give times as indices into the distinct
+    ones.
     """
 
     steps: Steps
@@ -33,8 +34,10 @@ class WholeInput(NamedTuple):
 class Observations:
     """A row for each value of a table. The rows may be unsorted, and may repeat or skip dates.
 
-    - `sources` tells where in the table each row came from, and `place` puts that into words.
-    - `labels` tells which end of its period a time names, if that is known.
+    - `series` and `times` each have sorted `distinct` values, and `codes` that index them by row.
+    - `sources` has the index of the table's row that each came from, and `place` puts such an
+      index into words.
+    - `labels` tells whether a time is the start or the end of its period, if that is known.
     - `whole` is given if these rows are only one shard of the input.
     - `spare_columns` are the table's columns without a role, which could have named series.
     """

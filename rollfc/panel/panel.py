@@ -30,8 +30,8 @@ class Columns(NamedTuple):
     - `values` has the shape (rows, names). A category is stored as codes.
     - `levels` has the names behind those codes, by the index of the column.
     - `unknown` marks the rows that lack a real value, such as those that were carried forward.
-    - `reaches`, of shape (series, names), tells which regressors each sum gets. Only a hierarchy
-      from before format 5 has it.
+    - `reaches`, of shape (series, names), tells which regressors each sum of a hierarchy gets.
+      Only runs that an older release began have it (see `hierarchy/before_format_5.py`).
     - `blank_is_level` names the categories in which an empty cell is a level, and not missing.
     """
 
@@ -52,7 +52,7 @@ class Columns(NamedTuple):
 
 
 class Spans(NamedTuple):
-    """The time from each series' first row to its last value, summed, and the steps in it."""
+    """The time and the steps from each series' first row to its last value, summed over series."""
 
     microseconds: int
     steps: int
@@ -69,10 +69,10 @@ class Source:
     - `value_column` is the column of the values, or None if there were several.
     - `lone_labels` has the only label of each column that could have named series if it had
       varied, such as the store in a table of one store's items.
-    - `year_rule` tells what the years stood for, if they were not civil years.
+    - `year_rule` tells what the years stood for, if they were special ones, such as fiscal years.
     - `written_zone` is the time zone of times that were written with offsets from UTC.
     - `first_time` is the earliest time, before any merging of rows changed it.
-    - `labels` is the end of its period that a date names, if the data or the user told that.
+    - `labels` tells whether a date is the start or the end of its period, if that is known.
     """
 
     id_cells: pd.DataFrame = field(default_factory=pd.DataFrame)
@@ -95,7 +95,7 @@ class Source:
     # If the panel has only some of the data's series: the times and `total_spans` of all of them.
     all_times: pd.Index | None = None
     all_spans: Spans | None = None
-    # The static columns that a hierarchy adds, and those of them that `static` does not name.
+    # The static columns that a hierarchy adds, and those that the option `static` did not ask for.
     keys_and_level: tuple[str, ...] = ()
     unasked_keys: tuple[str, ...] = ()
     # Whether rows were added up, and stop before the end of the last step.
@@ -141,12 +141,14 @@ class Panel:
     """Many series, one after another in flat arrays, with a row for every date.
 
     Series i is named ids[i], and has the rows offsets[i]:offsets[i + 1] of `values` and
-    `row_times`. NaN is a missing value. `period` is the number of rows in a season.
+    `row_times`. NaN is a missing value. `period` is the seasonal period, in rows.
 
-    Regressors are either known `ahead`, or only for the `past`. `static` has a row for each series.
+    Regressors are either known `ahead`, or only for the `past`. `static` has the columns that are
+    constant within a series, with a row for each series.
 
-    In a `hierarchy`, all series have rows up to the same date. `ended` marks the rows that the data
-    lacked after a series had started. From such a cutoff, the series' forecast is zero.
+    A `hierarchy` tells which series are sums of others. All series then have rows up to the same
+    date, and `ended` marks the rows that the data lacked after a series had started. If a cutoff
+    is such a row, the series' forecast is zero.
     """
 
     ids: pd.Index
@@ -191,6 +193,7 @@ class Panel:
 
     @property
     def periods(self) -> tuple[float, ...]:
+        """The number of steps in each cycle of the calendar, such as a day, a week or a year."""
         return self.calendar.periods
 
     @property
@@ -229,14 +232,15 @@ class Panel:
     def reported_values(self) -> FloatArray:
         """The values, with NaN in every row that is marked as `ended`.
 
-        In such rows `values` has zeros only if the series never comes back, and so gives that away.
+        In such rows `values` has zeros if the series never comes back, and NaN if it does. A model
+        that saw the difference would learn something about the future.
         """
         if self.ended is None or not self.ended.any():
             return self.values
         return np.where(self.ended, np.nan, self.values)
 
     def has_ended_by(self, ends: IntArray) -> BoolArray:
-        """Tell for each window whether its series has ended in its last row, `ends` - 1."""
+        """Tell for each window whether its last row, `ends` - 1, is marked as `ended`."""
         return np.zeros(ends.size, dtype=bool) if self.ended is None else self.ended[ends - 1]
 
     def is_on_sale(self, series: IntArray, rows: IntArray) -> BoolArray:

@@ -3,6 +3,10 @@
 The frame's `attrs` say which those were. But `attrs` outlive most changes to a frame, so each of
 their claims is checked against its cells. "Keys" are the id columns, and "first" refers to the
 reading that made the frame.
+
+A hierarchy adds sums of series as further series, and a column `level` that tells how each was
+grouped: "total", "region", "region/store". In `regular.sources`, -1 marks a row that the data
+lacked.
 """
 
 from collections.abc import Collection, Iterable
@@ -36,8 +40,8 @@ def attrs_of(
 ) -> dict[str, object]:
     """Return the `attrs` of the frame of a panel, whose series were named by the columns `keys`.
 
-    `n_absent` rows were added to it as missing values. A run keeps the `options` that made the
-    frame, to do the same to next week's file.
+    `n_absent` rows were added to it as missing values. The `options` that made the frame are
+    recorded, so that a run can read newer data in the same way.
     """
     source = panel.source
     given = as_recorded(options.given())
@@ -110,7 +114,7 @@ def was_read(data: object) -> TypeGuard[pd.DataFrame]:
 
 
 def as_plain_frame(data: object) -> object:
-    """Return the data without what `rf.read` noted on it, as releases before format 5 took it."""
+    """Return the data without the `attrs` from `rf.read`, which older releases did not use."""
     if not was_read(data):
         return data
     frame = data.copy(deep=False)
@@ -222,8 +226,8 @@ def with_added_rows_marked(
     """Return `regular` with a source of -1 in the rows that `rf.read` added for absent dates.
 
     Such rows have no regressors, and in a hierarchy they end a series. They are known by their
-    empty cells in the other columns, or else by the count in the `attrs`. If neither tells, none is
-    marked.
+    empty cells outside the columns `used` for series, dates and values, or else by the count in the
+    `attrs`. If neither tells, none is marked.
     """
     # A hierarchy's frame has a column that says which of its empty rows were added.
     has_unmarked_rows = frame.attrs["has_absent_dates"] and not frame.attrs["hierarchy"]
@@ -250,7 +254,8 @@ def with_added_rows_marked(
 def with_absent_rows_marked(regular: Regular, table: Table, options: ReadOptions) -> Regular:
     """Return `regular` with the rows that the column `absent_row` marks as absent again.
 
-    `rf.read` added those rows to a hierarchy. One that has since got a value other than zero stays.
+    `rf.read` added those rows to a hierarchy. They get a source of -1, and NaN as their value, or 0
+    with absent="zero". A row that has since got a value other than zero stays as it is.
     """
     codes, texts = table.distinct(ABSENT_ROW)
     is_marked = np.array([text.casefold() in ("true", "1") for text in texts])[codes]

@@ -1,6 +1,8 @@
 """Read a file, a frame or an array as a `Panel`, or as the long frame that `rf.read` returns.
 
-`_TableReader.__init__` runs the stages of reading in their order.
+`_TableReader.__init__` runs the stages of reading in their order. A hierarchy adds sums of series
+as further series, by a formula such as "region/store" (see `hierarchy/`). `as_before_format_5` asks
+for the rules of an older release, so that a run which it began can go on.
 """
 
 from __future__ import annotations
@@ -70,6 +72,8 @@ class _TableReader:
     - `panel` is the result, and `without_sums` is the same before sums and holidays were added.
     - `table` has the cells, and `used` names the columns that gave series, dates or values.
     - `regular` tells which of the table's rows each row of `without_sums` came from.
+
+    `known_ahead` is as in `read_panel`.
     """
 
     def __init__(self, data: object, options: ReadOptions, known_ahead: Sequence[str] = ()) -> None:
@@ -152,7 +156,11 @@ class _TableReader:
         self.panel = with_holidays(panel)
 
     def _tail(self) -> Tail:
-        """Return what the dates after a series' last row stand for in a hierarchy."""
+        """Return what the dates after a series' last row stand for in a hierarchy.
+
+        They are "zero" sales, "blank" values that are still to be reported, or the series has
+        "ended".
+        """
         if "zero" in (self.options.absent, self._source.first_options.get("absent")):
             return "zero"
         # A wide table has a cell for every date, which was empty.
@@ -199,7 +207,9 @@ class _TableReader:
     def _further_columns_without_sums(self) -> pd.DataFrame:
         """Return the columns other than series, date and value, row for row with `without_sums`.
 
-        A wide table has only its static columns to give.
+        A wide table, which has a column for each series, gives only its static columns. Where rows
+        were merged, a column of numbers gets their mean, unless its heading is that of an id or
+        `duplicates` is "last".
         """
         table = self.table
         regular = self.regular
@@ -260,9 +270,10 @@ def _reader(data: object, options: ReadOptions, known_ahead: Sequence[str] = ())
 def read_panel(
     data: object, options: Mapping[str, object] | ReadOptions, known_ahead: Sequence[str] = ()
 ) -> Panel:
-    """Read data as a panel. A command that runs several verbs reads once, and hands each the panel.
+    """Read data as a panel. A `Panel` is returned as it is.
 
-    Without `exog`, those of the columns `known_ahead` that have no other role are the regressors.
+    A command with several steps thus reads only once. `known_ahead` names the columns of a table of
+    the future. Without `exog`, those of them that have no other role are the regressors.
     """
     if isinstance(data, Panel):
         return data

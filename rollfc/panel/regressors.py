@@ -1,7 +1,8 @@
 """Read the columns beside the values: regressors row for row, and static columns by series.
 
 A regressor is a number or a category. A category is stored as codes into its levels, which are its
-distinct names.
+distinct names. A static column has one value for each series. `regular.sources` gives the table's
+row for each row of the panel, and is -1 in a row that was added for an absent date.
 """
 
 from collections.abc import Collection, Sequence
@@ -33,7 +34,7 @@ from rollfc.panel.regular import Regular
 
 
 def is_category(table: Table, name: str) -> bool:
-    """Tell whether a regressor's cells are names, and not numbers."""
+    """Tell whether a regressor is a category: its cells are text, or its type declares it one."""
     declared = pa.types.is_dictionary(table.columns[name].type) and table.separator is None
     return (declared and name not in table.packed) or table.kind(name) == "text"
 
@@ -88,7 +89,10 @@ def merged_regressor(
 
 
 def read_columns(table: Table, names: list[str], regular: Regular, options: ReadOptions) -> Columns:
-    """Read regressors onto the calendar, with NaN where a cell is empty or a row was added."""
+    """Read regressors onto the calendar, with NaN where a cell is empty or a row was added.
+
+    Rows that were merged are treated by `merged_regressor`, unless `duplicates` is "last".
+    """
     by_row = np.empty((len(names), len(table.rows)))
     levels = {}
     read = np.zeros(len(table.rows), dtype=bool)
@@ -121,8 +125,9 @@ def _warn_of_codes(columns: Columns, panel: Panel) -> None:
 def known_throughout(table: Table, columns: Columns, regular: Regular, panel: Panel) -> Columns:
     """Return regressors without gaps, or refuse one that is missing beside a known outcome.
 
-    Where the outcome is missing too, or the row was added, a regressor hardly matters. It is
-    carried forward there, and the row is marked as `unknown`.
+    Where the outcome is missing too, or the row was added, a regressor hardly matters. It takes its
+    value from the row before, even if that is another series', or 0 if there is none. The row is
+    marked as `unknown`.
     """
     empty = np.isnan(columns.values)
     lacking = empty & ((regular.sources >= 0) & ~np.isnan(regular.values))[:, None]

@@ -6,7 +6,10 @@
 - `moves[i]` is the number of steps from row i to row i + 1. It is 0 for a duplicate, and more than
   1 over a gap. From one series to the next, it is 1.
 - `starts` has the first row of each series.
-- `tails` has, for each series, the number of rows to add after its last one.
+- `tails` has, for each series, the number of rows that may be added after its last one, to reach
+  the latest date on which any series has a value.
+
+The `codes` of the observations' series and times give each row's index into the `distinct` ones.
 """
 
 from dataclasses import replace
@@ -40,7 +43,7 @@ MAX_GAP_SHARE = 3
 class Regular(NamedTuple):
     """Observations with a row for every date. Series i has the rows offsets[i]:offsets[i + 1].
 
-    `sources` tells where in the table each row came from, and is -1 in the rows that were added.
+    `sources` has the table's row that each row came from, and is -1 in the rows that were added.
     `added` counts those. `n_merged` counts the rows that went into others, as `merged` records.
     """
 
@@ -247,7 +250,8 @@ def _with_final_dates(
     """Return the observations and their calendar with the dates that the panel will have.
 
     Rows are dated by the starts of their steps if their own dates no longer tell their period. That
-    is so for totals over several dates, and for finer rows that are dated by their ends.
+    is so for totals over several dates (`spans_dates`), and for rows that are finer than the
+    calendar and are dated by their ends.
     """
     rows = calendar.merged_from
     has_finer_ends = rows is not None and rows.labels == "end" and is_finer(rows, calendar)
@@ -263,7 +267,7 @@ def _warn_of_codes(observed: Observations, starts: IntArray) -> None:
 
 
 def _times_of_rows(observed: Observations, offsets: IntArray, options: ReadOptions) -> RowTimes:
-    """Return the rows' times. The parts of a hierarchy mostly share them, and need no copies."""
+    """Return the rows' times. The series of a hierarchy share one copy, if none skips a time."""
     codes = observed.times.codes
     firsts = codes[offsets[:-1]].astype(np.int64)
     skips_none = (codes[offsets[1:] - 1] - firsts + 1 == np.diff(offsets)).all()
@@ -287,6 +291,8 @@ def _moves_and_starts(observed: Observations, slots: IntArray) -> tuple[IntArray
 def regularise(observed: Observations, options: ReadOptions) -> Regular:
     """Put the observations on their calendar, with one row for each date of each series.
 
+    Rows in the same step are merged or refused, as `duplicates` says. An absent date gets NaN, or 0
+    with absent="zero". With until="end", each series goes on to the latest date with a value.
     `observed` is sorted in place.
     """
     put_in_order(observed)

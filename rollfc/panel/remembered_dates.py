@@ -1,6 +1,7 @@
 """What a frame from `rf.read` remembers of how its dates were written, in its `attrs`.
 
-With that, a second reading knows the rows' periods, and reads other tables as the first would.
+With that, a second reading knows the span of time that each row stands for, and reads other tables
+as the first would. `Source` in `panel.py` describes the fields that are remembered.
 """
 
 from dataclasses import replace
@@ -73,7 +74,11 @@ def remembered_labels(frame: pd.DataFrame, options: ReadOptions) -> tuple[Side |
 
 
 def on_the_written_clock(frame: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
-    """Return the frame with its UTC times back in the zone of their offsets, if options need it."""
+    """Return the frame with its UTC times back in the zone of their offsets, if options need it.
+
+    That is the zone in which they were first written. It is needed for holidays, and for merging
+    rows into steps of more than an hour.
+    """
     zone = frame.attrs.get(DATES, {}).get("written_zone")
     if zone is None or "ds" not in frame or str(getattr(frame["ds"].dtype, "tz", None)) != "UTC":
         return frame
@@ -81,7 +86,7 @@ def on_the_written_clock(frame: pd.DataFrame, options: ReadOptions) -> pd.DataFr
 
 
 def year_rule_of(frame: pd.DataFrame) -> YearRule | None:
-    """Return what the years stood for in the data that a frame was made of, or None if civil."""
+    """Return the rule for any fiscal or other special years in a frame's original data, or None."""
     return YearRule.from_record(frame.attrs.get(DATES, {}).get("year_rule"))
 
 

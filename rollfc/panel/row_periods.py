@@ -2,6 +2,10 @@
 
 A weekly row dated by a Saturday, for instance, may start or end on that day. This matters when rows
 are merged into longer steps, and when holidays are counted.
+
+A calendar's `labels` tell whether a date is the start or the end of its period, and its `anchor`
+shifts where the steps start. `merged_from` is the calendar of the rows before they were merged. A
+retail month is made of four or five whole weeks.
 """
 
 import pandas as pd

@@ -25,10 +25,10 @@ from rollfc.panel.matching_periods import PeriodMatch, on_the_clock_of_the_data,
 from rollfc.panel.merging import Merged
 from rollfc.panel.panel import Panel
 
-# A step is only partly covered if it has under this share of the rows of the fullest step.
+# A step is only partly covered if it has fewer rows than this share of those in the fullest step.
 FEWEST_OF_THE_ROWS = 0.5
 # The start of a cell that would be spelled differently as a number: a leading zero ("007"), an
-# exponent ("1e5"), or 16 digits, which a float may not hold exactly.
+# exponent ("1e5"), or 16 digits or more, which a float may not hold exactly.
 _CODE = re.compile(r"0\d|\d+[eE]\d|\d{16}")
 
 
@@ -40,7 +40,8 @@ def _has_codes(table: Table, name: str) -> bool:
 def read_table_by_series(source: Data, options: ReadOptions) -> pd.DataFrame:
     """Read a table of weights, groups or models, whose id columns are yet to be found.
 
-    Cells that a number would not spell again, such as 007 and 1e5, stay text.
+    A column stays text if one of its cells would be spelled differently as a number, as 007 and 1e5
+    would. Of three or more columns, a first one that only numbers the rows is dropped.
     """
     table = open_table(source, options.for_another_table())
     names = list(table.columns)
@@ -54,7 +55,7 @@ class DatedTable:
     """A table whose rows are matched with the data's by date, and by series if it names any.
 
     `values` are its columns that neither name a series nor hold a date. `argument` is its name in
-    messages. It is matched with all of the data's series, so the `panel` may be only their outline.
+    messages. The `panel` must name all of the data's series, but it need not have their rows.
 
     `time` is its column of dates. `id_columns` name its series, and are empty if all series share
     the rows.
@@ -80,8 +81,8 @@ class DatedTable:
         self._series, self._names = pd.factorize(pd.Index(series_names(labels, self.id_columns)))
         self._series_of_ids = self._names.get_indexer(pd.Index(names_of_ids))
         self._times = self._parse_times(options)
-        # Here the option `labels` only tells how years are named. If it is set, the table's labels
-        # come from it, and say nothing about the table's own rows.
+        # `labels` usually tells whether a date starts or ends its period. But these options set it
+        # only if fiscal years are named by their end, which says nothing about this table's rows.
         labels_of_rows = None if options.labels else side_of_own_rows(table, panel)
         self._periods = PeriodMatch(panel, self._times, labels_of_rows)
         self._warn_of_other_labels()

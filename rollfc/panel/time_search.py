@@ -13,7 +13,12 @@ from rollfc.panel.panel import Panel
 
 
 def like_times(times: pd.Index, like: pd.Index) -> pd.Index:
-    """Return the times in the zone of `like`, or raise if one has dates and the other numbers."""
+    """Return the times in the zone of `like`, or raise if one has dates and the other numbers.
+
+    Times without a zone are taken to be in that zone. An hour that comes twice is then summer time,
+    and a time that the clocks skipped moves forward. If `like` has no zone, the times lose theirs
+    and keep their clock times.
+    """
     if isinstance(times, pd.DatetimeIndex) != isinstance(like, pd.DatetimeIndex):
         raise InputError(f"{times[0]} is not of the kind of the series' times, such as {like[0]}.")
     if not isinstance(times, pd.DatetimeIndex) or not isinstance(like, pd.DatetimeIndex):

@@ -118,7 +118,7 @@ def _decimal_mark(source: _Cells, texts: pa.Array) -> str:
 
     Cells such as "1,234" and "1.234" fit both. If no other cell tells, the mark is "." in a file
     that is separated by commas. It is also "." if no cell has a comma and the separator is not ";".
-    Otherwise the user must choose.
+    Otherwise the user must choose. If equally many cells speak for each mark, it is ".".
     """
     as_point = _matches(texts, _number_pattern("."))
     as_comma = _matches(texts, _number_pattern(","))
@@ -198,7 +198,8 @@ def _read_plain(table: Table, name: str, row: NDArray[np.float64], options: Read
 def parse_numbers(table: Table, names: list[str], options: ReadOptions) -> NDArray[np.float64]:
     """Return the named columns as floats, in the shape (columns, rows), with NaN where missing.
 
-    A cell that is infinite or no number is refused.
+    The option `na_values` adds to the cells that count as missing. A cell that is infinite or no
+    number is refused.
     """
     values = np.empty((len(names), len(table.rows)))
     written = []  # The indices of the columns that are parsed from text.

@@ -1,4 +1,7 @@
-"""Count how well some columns tell a table's rows apart, to find those that name the series."""
+"""Count how well some columns tell a table's rows apart, to find those that name the series.
+
+A column's *codes* give each row's index into its distinct values. A *label* is a cell as a name.
+"""
 
 import math
 import re
@@ -13,7 +16,7 @@ from rollfc.files import cells
 from rollfc.files.arrow_columns import is_text
 from rollfc.files.cell_table import Table, is_numeric
 
-# A grid of all pairs of codes is quicker than a hash table up to so many cells for each row.
+# A grid of all pairs of codes is quicker than a hash table, up to this many cells for each row.
 MOST_CELLS_PER_ROW = 4
 # One of these words, alone or as the last word of a heading: "sku" or "store_id", but not "paid".
 _ID_WORDS = re.compile(
@@ -32,7 +35,7 @@ def labels_of(table: Table, name: str) -> set[str]:
 
 
 def lone_labels(table: Table, names: list[str]) -> dict[str, str]:
-    """Return the only label, by column, of those that could name series but do not vary."""
+    """Return {column: label} for the columns that could name series, but have only one label."""
     found = {}
     for name in names:
         column = table.columns[name]
@@ -120,7 +123,7 @@ def most_combinations(table: Table, names: list[str]) -> int:
 
 
 def have_combinations(table: Table, names: list[str], count: int) -> bool:
-    """Tell whether these columns have at least so many distinct rows."""
+    """Tell whether these columns have at least `count` distinct rows."""
     return most_combinations(table, names) >= count and combinations(table, names) >= count
 
 

@@ -1,4 +1,7 @@
-"""Tell whether a column of numbers spells dates, such as a warehouse's key 20240131."""
+"""Tell whether a column of numbers spells dates, such as a warehouse's key 20240131.
+
+A *reading* is one way to take all the numbers as dates, such as "Excel dates" (see `spellings.py`).
+"""
 
 import numpy as np
 import pandas as pd
@@ -12,7 +15,7 @@ from rollfc.panel.dates.spellings import Stamps
 
 # Fewer distinct numbers than this are not taken for dates.
 FEWEST_DATES = 3
-# Numbers that could be dates by chance have to fill this share of their calendar.
+# Numbers that could be dates by chance must fill this share of an even grid from first to last.
 LEAST_FILLED = 0.5
 # The words of a heading that speak of time, in several languages.
 _WORDS = {
@@ -62,7 +65,12 @@ def _dates_spelled(texts: list[str], heading: str) -> tuple[str, Stamps] | None:
 
 
 def spells_dates(table: Table, name: str) -> bool:
-    """Tell whether a column of numbers is far more likely to hold dates than values."""
+    """Tell whether a column of numbers is far more likely to hold dates than values.
+
+    One reading must fit all cells. That is enough if they spell year, month and day, or if the
+    heading names dates. Otherwise the dates must also be regular. Numbers that all have fewer than
+    five characters never count.
+    """
     sample = table.sample(name)
     if not sample or max(map(len, sample)) < len("45306") or not _dates_spelled(sample, name):
         return False

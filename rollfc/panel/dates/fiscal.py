@@ -7,6 +7,9 @@ fiscal year, a warning asks the user.
 
 Months are *named* if they are written as words, such as "Apr". They are *counted* if month 1 is the
 first of the fiscal year, and not January.
+
+A *civil* year is the ordinary one, from January to December. `keeps_former_rule` is true only in a
+run that an older release began, whose rules then apply.
 """
 
 import calendar
@@ -23,7 +26,7 @@ from rollfc.files.cell_table import Table
 from rollfc.files.options import ReadOptions, YearRule, cure, keeps_former_rule
 from rollfc.panel.dates.sides import side_in_heading
 
-# Months are in order if at least this share of them follow the one before.
+# Months are in order if at least this share of them lie one step from the one before.
 ORDERED = 0.9
 # A word for a fiscal year or period: "fy", "fp", "fye", "fiscalyear", or a German, Dutch or
 # Japanese one.
@@ -113,7 +116,11 @@ class FiscalYears:
         return self._adopt(self._rule(first_month, counts_months=False))
 
     def rule_of_counted_periods(self, are_whole_years: bool = False) -> YearRule | None:
-        """Return the rule for years, quarters or weeks, or None if the year is the civil one."""
+        """Return the rule for years, quarters or weeks, or None if the year is the civil one.
+
+        A year that is only called fiscal is taken as civil. That gives a warning, unless the rows
+        `are_whole_years` and no holidays are counted.
+        """
         if self._table.year_rule is not None:
             return self._table.year_rule
         first_month = self._options.year_starts
@@ -126,7 +133,10 @@ class FiscalYears:
         return self._adopt(self._rule(int(first_month or 1), counts_months=True))
 
     def rule_of_months(self, years: IntArray, months: IntArray, are_named: bool) -> YearRule | None:
-        """Return the rule for distinct months in the order of the rows, or None for civil years."""
+        """Return the rule for distinct months in the order of the rows, or None for civil years.
+
+        A rule that the table has comes first, then `year_starts`, and then the order of the rows.
+        """
         if self._table.year_rule is not None:
             return self._table.year_rule
         by_order = _first_month_by_order(years, months)

@@ -2,6 +2,11 @@
 
 `join_date_columns` is the way in. It finds the columns (see `parts.py`), and joins their cells into
 texts such as "2024-01-31 13:00:00". `parsing.py` later reads those like any other dates.
+
+A part's *role* says which part it is, such as "month", or "clock" for a time of day. A part is
+*plain* if only its numbers suggest that role. `combinations` counts the distinct rows of some
+columns. `keeps_former_rule` is true only in a run that an older release began, whose rules then
+apply.
 """
 
 import re
@@ -102,8 +107,9 @@ class _PartSearch:
     def _fits(self, part: Part, role: str, coarser: list[str]) -> bool:
         """Tell whether a column that could be this part does divide the `coarser` ones.
 
-        Plain numbers need the most evidence. They must fill much of the grid with the coarser
-        parts, occur about equally often, and be needed to tell rows apart.
+        Plain numbers need the most evidence. Over a third of their possible pairs with the coarser
+        parts must occur. They must also occur about equally often, be needed to tell rows apart,
+        and not be headed like an id.
         """
         table = self._table
         if self._named_by_user or (role != "clock" and not part.plain):
@@ -145,7 +151,7 @@ def _start_of_intervals(clocks: list[Part]) -> Part:
 def _in_civil_years(
     texts: list[str], table: Table, parts: dict[str, Part], options: ReadOptions
 ) -> list[str]:
-    """Return distinct months such as "2021-04", with any fiscal years turned into civil ones.
+    """Return distinct months such as "2021-04", with any fiscal years turned into ordinary ones.
 
     The `texts` are in the order of the rows, which may show the month in which a year starts.
     """
@@ -305,6 +311,7 @@ def join_as_in_the_data(
 ) -> Table:
     """Join another table's dates from the same parts as the data's, or else as they come.
 
+    `known` has the data's parts by their roles, and `year_rule` tells what its years stood for.
     A few rows of the future do not show that numbers are months, but the data has shown it.
     """
     free = _free_columns(table, options)

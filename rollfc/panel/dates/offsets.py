@@ -2,6 +2,9 @@
 
 They are kept in UTC, unless a result depends on the local day. Then they follow the written clock.
 In this file, a `clock` is the times as they are written, without their offsets.
+
+`as_before_format_5` and `keeps_former_rule` are true only in a run that an older release began,
+whose rules then apply.
 """
 
 import re
@@ -56,7 +59,7 @@ _HOURS_OF_NAMES = {
     "akdt": -8,
     "hst": -10,
 }
-# Such a name is settled by that of the same zone's other season: beside CDT, CST is Chicago's.
+# Some of those are settled by the name of the zone's other season: beside CDT, CST is Chicago's.
 _HOURS_BESIDE = {"cdt": {"cst": -6}, "gmt": {"bst": 1}, "adt": {"ast": -4, "adt": -3}}
 # One zone for each common way to change the clocks.
 _ZONES = (
@@ -130,7 +133,10 @@ def _needs_local_clock(options: ReadOptions) -> bool:
 
 
 def in_written_zone(times: pd.DatetimeIndex, zone: str, options: ReadOptions) -> pd.DatetimeIndex:
-    """Return times of UTC in the `zone` in which they were written, if the options need that."""
+    """Return times of UTC in the `zone` in which they were written, if the options need that.
+
+    If only their days are needed, they come back as clock times without a zone.
+    """
     if not _needs_local_clock(options) or keeps_former_rule(options, "counted days in UTC"):
         return times
     if zone == NO_ZONE:

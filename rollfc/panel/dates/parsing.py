@@ -2,7 +2,12 @@
 
 `parse_times` is the way in. Only the distinct cells are parsed, and each row keeps an index into
 them. Columns of a date type and ISO texts are converted at once. Other cells are read by the user's
-`date_format`, or else as numbers or as words, with the readings of `spellings.py`.
+`date_format`, or else as numbers or as words.
+
+A *reading* is one way to take all cells as dates, such as "Excel dates", or "my" for month and year
+(see `spellings.py`). A table's `labels` and a column's `side` tell whether a date is the start or
+the end of its period. `as_before_format_5` and `keeps_former_rule` are true only in a run that an
+older release began, whose rules then apply.
 """
 
 import re
@@ -62,7 +67,8 @@ def _first_days(
 ) -> pd.DatetimeIndex:
     """Return a column's dates: the first day of each `period`, or the `stamps` if that is None.
 
-    With a period, this also sets whether the column `is_dated_by_starts`.
+    Fiscal years and weeks that are not ISO's are moved to their real dates. With a period, this
+    also sets whether the column `is_dated_by_starts`.
     """
     table = column.table
     if period is None:
@@ -77,14 +83,18 @@ def _first_days(
 
 
 def _from_numbers(column: DateColumn, options: ReadOptions) -> pd.Index:
-    """Read numbers by the first kind of date that they all spell, or else as counted steps."""
+    """Read numbers by the first kind of date that they all spell, or else as counted steps.
+
+    Raise if a kind of date fits more than nine in ten of the distinct numbers, but not all.
+    """
     values = np.asarray(
         pd.to_numeric(pd.Series(column.texts).str.replace(",", "."), errors="coerce"), dtype=float
     )
     finite = np.isfinite(values)
     if not finite.all():
         raise column.refuse(~finite, "which is not a number like the others. Correct it.")
-    # In a frame, whole numbers under `ds` are its owner's keys, and results should join on them.
+    # In a frame, whole numbers under `ds` are the user's own keys, on which results should join.
+    # They are read as dates only if they spell a year and more, as 202401 does.
     own_keys = not column.table.from_file and column.name == "ds" and not (values % 1).any()
     may_be_dates = options.date_format != "count"
     separated = date_spellings.with_separators(column.texts)
@@ -122,7 +132,7 @@ def _from_numbers(column: DateColumn, options: ReadOptions) -> pd.Index:
 
 
 def in_format(texts: list[str], date_format: str) -> pd.DatetimeIndex:
-    """Parse texts by a strptime format. Those that do not match become NaT."""
+    """Parse texts by a strptime format, with NaT where it does not fit. A range gives its start."""
     texts = [cells.range_start(text) for text in texts]
     if "%y" in date_format:
         # Give each lone digit a leading zero, as %y needs two digits: "1/2/3" becomes "01/02/03".
@@ -174,7 +184,10 @@ def _by_format(column: DateColumn, date_format: str, options: ReadOptions) -> pd
 
 
 def _period_of(reading: str, dates: pd.Series) -> Period | None:
-    """Return the kind of period that each cell names in this reading, or None if there is none."""
+    """Return the kind of period that each cell names in this reading, or None if there is none.
+
+    A "part" is a quarter or a half of a year.
+    """
     if reading != "periods":
         return _PERIODS_OF_READINGS.get(reading)
     letters = date_spellings.letters_of_periods(dates)
@@ -196,7 +209,7 @@ def _from_words(column: DateColumn, options: ReadOptions) -> pd.DatetimeIndex:
     column.side = side_of_clock_times(seconds) or column.side
     period = None if seconds.any() else _period_of(reading, dates)
     clock = _first_days(column, period, readings[reading], options)
-    # With one time of day, the dates are what counts, whatever the clocks did.
+    # If all cells have one time of day, their zones are ignored, unless `timezone` is given.
     has_one_time = np.ptp(seconds) == 0 and options.timezone is None and not zones.hasnans
     if zones.isna().all() or has_one_time:
         return clock
@@ -269,8 +282,9 @@ def parse_headings(table: Table, headings: list[str], options: ReadOptions) -> T
 def at_local_midnights(times: Times, table: Table) -> Times:
     """Return local midnights that were stored in UTC as plain dates, and other times as they are.
 
-    Such times move by an hour when the clocks change: midnight in Berlin is 23:00 in winter, and
-    22:00 in summer. So they are known by having just two times of day, an hour apart.
+    Such times move by an hour when the clocks change: midnight in Berlin is 23:00 UTC in winter,
+    and 22:00 in summer. So they are known by having just two times of day, an hour apart, and at
+    least 23 hours between any two.
     """
     dates = times.distinct
     if not isinstance(dates, pd.DatetimeIndex) or str(dates.tz) not in ("None", "UTC"):

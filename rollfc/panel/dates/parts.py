@@ -113,7 +113,7 @@ def as_days(texts: list[str]) -> list[str]:
 
 
 def holds_days(table: Table, name: str) -> bool:
-    """Tell whether a column holds dates, also as numbers. Excel's need a heading that says so."""
+    """Tell whether a column holds dates, also as numbers. Excel's need a heading like "date"."""
     if table.kind(name) != "number":
         return table.kind(name) == "date"
     pattern = r"(19|20)\d\d[01]\d[0-3]\d"  # Year, month and day: 20240115.
@@ -161,7 +161,11 @@ def _spelled(number: int, role: str) -> str:
 
 
 def as_years(texts: list[str], name: str) -> list[str]:
-    """Spell cells as plain years. 2021-22 is its first year, unless it could be a month."""
+    """Spell the cells of the column `name` as plain years. A span such as 2021-22 gives 2021.
+
+    Spans count only if all cells are such, and they differ or the heading says "year". A lone
+    2011-12 could be a month.
+    """
     years = [cells.undecorated(text) for text in _without_point_zero(texts)]
     firsts = [cells.first_year_of_span(year) for year in years]
     are_spans = all(firsts) and (len(set(years)) > 1 or heading_says(name, "year"))

@@ -1,7 +1,10 @@
 """Date the cells that name a whole year, quarter, month or week, by the data's own kind of year.
 
-They have first been read as civil years and ISO weeks. Here they are moved if the years are fiscal
-ones, or if the weeks are not ISO's. A *long* year is one with a 53rd week.
+They have first been read as ISO weeks and *civil* years, which run from January to December. Here
+they are moved if the years are fiscal ones, as a `YearRule` describes, or if the weeks are not
+ISO's. A *long* year is one with a 53rd week.
+
+`keeps_former_rule` is true only in a run that an older release began, whose rules then apply.
 """
 
 import re
@@ -60,6 +63,10 @@ def _placed_weeks(
 
     Those are kept, unless the year is a fiscal one or has a 53rd week that ISO's lacks. The weeks
     are then counted on from the first year, and the rule for that is set in the table.
+
+    Long years that lie too close together fit no calendar of whole weeks. Raise then if the year is
+    fiscal, or if two weeks would get one date and duplicates are refused. Otherwise keep the ISO
+    dates.
     """
     years, weeks = date_spellings.years_and_weeks(texts)
     is_beyond_iso = (weeks == 53) & (np.asarray(pd.DatetimeIndex(stamps).isocalendar().week) == 1)

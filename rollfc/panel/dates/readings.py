@@ -1,5 +1,8 @@
 """Choose among the ways to read a column of dates, and say what is wrong if none fits.
 
+A *reading* is one way to take all cells as dates, with NaT for a cell that it does not fit (a
+*misfit*). Names such as "dmy" and "my" give the order of day, month and year.
+
 A reading must fit every cell. If several do, as "day first" and "month first" may, the one whose
 dates are clearly the most evenly spaced is taken.
 """
@@ -18,7 +21,8 @@ from rollfc.files.options import cure
 from rollfc.panel.dates.spellings import Stamps
 
 # The words that a strptime format can stand for: English months and weekdays, short or in full,
-# and AM or PM ("Jan", "Monday", "pm"). It has to spell any other letter as it is.
+# and AM or PM ("Jan", "Monday", "pm"). It has to spell any other letter as it is. Only the start of
+# a word is checked, so "Marzo" matches too.
 _FORMAT_WORDS = re.compile(
     r"(?i)\b(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec|mon|tue|wed|thu|fri|sat|sun|[ap]m)"
     r"[a-z]*"
@@ -48,9 +52,9 @@ def could_share_a_format(texts: list[str]) -> bool:
 class DateColumn:
     """A column of dates that is being read: its distinct `texts`, and each row's index into them.
 
-    It chooses a reading, and makes errors that point at a row. Reading sets the `side` of a period
-    that the cells show. Cells that name a whole period, such as 2024 Q1, become its first day, so
-    the column `is_dated_by_starts` whatever the options say.
+    It chooses a reading, and makes errors that point at a row. `side` is set if the cells show that
+    they are the starts or the ends of their periods. Cells that name a whole period, such as 2024
+    Q1, become its first day, so the column `is_dated_by_starts` whatever the options say.
     """
 
     side: Side | None = None
@@ -142,7 +146,10 @@ class DateColumn:
         return reading
 
     def choose(self, readings: dict[str, Stamps], dayfirst: bool | None) -> str:
-        """Return the name of the reading that fits every cell, or of the clearly most regular."""
+        """Return the name of the reading that fits every cell, or of the clearly most regular.
+
+        Raise if none fits. The order of day and month that is found is set in the table.
+        """
         # `dayfirst` concerns only texts that start with two short numbers and a third: "1/2/24".
         if dayfirst is not None and re.match(r"\d\d?\D\d\d?\D\d", self.texts[0]):
             readings = self._as_the_user_said(readings, dayfirst)

@@ -1,4 +1,7 @@
-"""Find whether a row's date names the start or the end of its period: its *side*."""
+"""Find whether a row's date names the start or the end of its period: its *side*.
+
+`keeps_former_rule` is true only in a run that an older release began, whose rules then apply.
+"""
 
 import re
 
@@ -21,7 +24,7 @@ _WORDS: dict[Side, re.Pattern[str]] = {
         r"|d[ée]but|in[ií]cio|inizio|from|von"
     ),
     # "end", "hourending", "enddate", "monatsende", or a word such as "fin" or "eom" (end of month).
-    # A weekend is no end of a period, in English or in German.
+    # A weekend is no end of a period, in English or in German. But "WeekEnd" counts as two words.
     "end": re.compile(
         rf"(?!weekend$|wochenende$){_PERIOD}end(?:s|e|ed|ing)?(?:date|time)?|fin|fim|bis|eom|fye"
     ),

@@ -145,7 +145,8 @@ def with_separators(texts: list[str]) -> list[str] | None:
     """Spell numbers such as 01.2021 or 31012024 as dates, if all are such. Otherwise None."""
     for pattern, spelling in _RUN_TOGETHER:
         matches = list(takewhile(bool, (re.fullmatch(pattern, text) for text in texts)))
-        # A rate of exchange such as 1.2021 has the same "month" throughout.
+        # Month and year need three different months. A rate of exchange such as 1.2021 has the same
+        # "month" throughout.
         months = {match[1] for match in matches if match}
         has_months = len(months) > 2 or spelling != r"\1/\2"
         if len(matches) == len(texts) and has_months:

@@ -64,7 +64,11 @@ def _of_other_frequencies(
 
 
 def pick_frequency(table: Table, options: ReadOptions) -> Table:
-    """Keep one frequency of a table that stacks several, such as months and years."""
+    """Keep one frequency of a table that stacks several, such as months and years.
+
+    The header is tried first, and then the time column. If none is named, the first 30 columns are
+    tried. A table without a mix is returned as it is.
+    """
     names = list(table.columns)
     if (others := _of_other_frequencies(names, "The header", table, options)) is not None:
         kept = {

@@ -1,7 +1,8 @@
 """Add up the sums as the releases before format 5 did, so that their run folders can resume.
 
-A folder records the digest of its data with the sums. Those releases took every date after a
-series' last value for a zero, and gave a sum only the regressors that its parts always shared.
+Format 5 is a version of the run folder. A folder records the digest of its data with the sums.
+Those releases took every date after a series' last value for a zero. They gave a sum only the
+regressors that its parts, the series that go into it, always shared.
 """
 
 from dataclasses import replace
@@ -48,7 +49,10 @@ def _regressors(
 
 
 def with_former_sums(parts: Panel, formula: Formula) -> Panel:
-    """Return the panel with every sum of the hierarchy as a series. None of them ever ends."""
+    """Return the panel `parts` with every sum of the hierarchy added as a series.
+
+    No series is marked as ended. A part adds zero before its first value and after its last.
+    """
     parts = on_one_calendar(parts)
     nodes = nodes_of(parts, formula)
     hierarchy = nodes.hierarchy

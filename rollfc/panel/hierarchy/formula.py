@@ -1,4 +1,8 @@
-"""Parse the formula of a hierarchy, in which "/" nests keys and "*" crosses them."""
+"""Parse the formula of a hierarchy, in which "/" nests keys and "*" crosses them.
+
+A *key* is a column by which series are grouped, such as region. A *level* is a set of keys, and has
+a series for each combination of their values.
+"""
 
 import math
 import re

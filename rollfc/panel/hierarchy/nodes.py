@@ -2,6 +2,9 @@
 
 A sum has "*" for each key that it adds up over. With the formula "region/store", the series
 "north/a" is a part of the sums "north/*" and "*/*".
+
+A *key* is a column that the formula names. A *level* is a set of keys, with a series for each
+combination of their values. The *bottom* series are the data's own.
 """
 
 import shlex

@@ -1,7 +1,9 @@
 """Give each sum its regressors: on each date, the average of the parts that are on sale.
 
-A part is on sale from its first value on, except where it has ended. Which parts start or end after
-a cutoff is not known by then, so a forecast averages those that are on sale at its cutoff.
+The data's own series are the *bottom* series, and those that go into a sum are its *parts*. A part
+is *on sale* from its first value on, except where it has *ended*: on dates for which the data has
+no row of it. Which parts start or end after a cutoff is not known by then, so a forecast averages
+those that are on sale at its cutoff.
 
 The average of a category is a mixture: a new level such as "1/3 flyer, 2/3 plain".
 """
@@ -82,7 +84,8 @@ def regressors_of_all_series(
     """Return the regressors of the bottom series and of their sums.
 
     `on_sale` has the shape (bottom series, dates). `kept` has the shape (all series, dates), and
-    marks the cells that become rows of the panel.
+    marks the cells that become rows of the panel. In regressors that are known ahead, a gap takes
+    the value before it, or 0 if there is none.
     """
     is_ahead = columns is grid.panel.ahead
     values = np.empty((int(kept.sum()), len(columns.names)))
@@ -159,7 +162,8 @@ def with_future_of_sums(panel: Panel, columns: Columns, wanted: IntArray) -> Col
 class RegressorsAhead:
     """The regressors of the `reach` steps after any cutoff of a panel, as they were known by then.
 
-    They are the panel's own rows, but for those of a sum whose parts start or end meanwhile.
+    They are the panel's own rows, except for a sum whose parts start or end within those steps.
+    That gets the average of the parts that are on sale at the cutoff.
     """
 
     def __init__(self, panel: Panel, reach: int) -> None:

@@ -1,5 +1,7 @@
 """Add up a hierarchy's sums, from parts that may start late, end early or report late.
 
+The data's own series are the *bottom* series, and those that go into a sum are its *parts*.
+
 A part adds zero before its first value. It has ended on a date for which it has no row (but see
 `Tail`), and adds zero there too. A row with an empty value is blank, as a late report is, and makes
 its sums missing.
@@ -173,7 +175,7 @@ def _panel_of_all_series(parts: _BottomSeries, nodes: Nodes, values: FloatArray)
     grid = parts.grid
     hierarchy = nodes.hierarchy
     panel = parts.grid.panel
-    # A sum starts with its earliest part, and has ended where none of its parts is on sale.
+    # A sum starts with its earliest part, and has ended where every started part has ended.
     firsts = hierarchy.reduced(np.minimum, grid.starts)
     has_ended = np.zeros(values.shape, dtype=bool)
     if parts.has_ended.any():

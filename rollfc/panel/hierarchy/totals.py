@@ -3,6 +3,9 @@
 `named_totals` finds those with a name such as "Total", and `unnamed_totals` the others, for which
 it asks more evidence. Each is judged on its first dates, so that no later one matters, and a few
 wrong cells do no harm.
+
+A *key* is a column by which series are grouped, such as region. The data's own series are the
+*bottom* series, and those that go into a sum are its *parts*.
 """
 
 from collections.abc import Callable
@@ -16,9 +19,9 @@ from rollfc.common.hierarchy import Hierarchy
 from rollfc.common.pieces import pieces
 from rollfc.files.cells import is_total
 
-# A series is compared with the sum of others on at most so many dates.
+# A series is compared with the sum of others on at most this many dates.
 FIRST_DATES = 20
-# An export may round each value, so a total may be off by this share.
+# An export may round each value, so a total may differ from the sum by this share of its size.
 ROUNDING = 0.02
 # A series that is not called a total must match the sum on MATCHING_SHARE of the dates compared,
 # and there must be at least FEWEST_DATES of them.
@@ -27,7 +30,7 @@ FEWEST_DATES = 10
 # The `_evidence_of_a_sum` above which such a series is left out, and above which it is warned of.
 CLEARLY_MORE = 10
 SOMEWHAT_MORE = 2
-# Only a series that is half of its sum on most of its first so many dates is looked at closely.
+# A series is looked at closely only if it is half of a sum on most of this many first dates.
 PROBED_DATES = 3
 
 
@@ -126,9 +129,11 @@ def _first_dates_of(values: FloatArray) -> IntArray:
 def unnamed_totals(
     ids: pd.Index, hierarchy: Hierarchy, parts: FloatArray, values: FloatArray
 ) -> BoolArray:
-    """Mark the bottom series that equal the other parts of one of their sums, such as "EU27".
+    """Mark the bottom series that are totals under another name, such as "EU27".
 
-    `ids` and `parts` have a row for each bottom series, and `values` for each series.
+    Such a series equals the total of at least two other parts. Where the evidence is weaker, it is
+    only warned of. `ids` and `parts` have a row for each bottom series, and `values` for each
+    series, sums included.
     """
     evidence = np.zeros(len(parts))
     # A series that equals the other parts of a sum is half of that sum. This cheap test on a few

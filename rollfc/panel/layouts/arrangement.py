@@ -1,4 +1,7 @@
-"""Define the result of a layout, `Arrangement`, and the steps that the layouts share."""
+"""Define the result of a layout, `Arrangement`, and the steps that the layouts share.
+
+A *layout* is one way in which a table can hold series, such as one in each row or in each column.
+"""
 
 import re
 from typing import Any, NamedTuple
@@ -18,8 +21,8 @@ from rollfc.panel.observations import Observations, index_type
 
 # The cells that are handled at a time, which keeps temporary arrays small.
 _PIECE = 1 << 20
-# The `heading_key` of a column that sums up others: "total", "annual_average", "ytd", "year",
-# "change", or anything that starts with "%".
+# The heading, in lower case and with "_" for spaces, of a column that sums up others. Examples are
+# "total", "annual_average", "ytd", "year", "change", and anything that starts with "%".
 _SUMMARY = re.compile(
     r"(year(ly)?_|annual_|grand_)?(totals?|sum|summe|gesamt|avg|ave|average|mean|min|max|ytd|count)"
     r"|ann|annual|year|jahr|change|growth|%.*"
@@ -48,7 +51,10 @@ def is_summary(name: str) -> bool:
 
 
 def names_columns(options: ReadOptions) -> bool:
-    """Tell whether the options ask for a long table or name its columns, so time is not across."""
+    """Tell whether the options imply that time runs down the rows, and not across the header.
+
+    They do with layout="long", or if they name a column of dates, values or regressors.
+    """
     roles = (options.time_col, options.target_col, options.exog, options.past_exog)
     return options.layout == "long" or any(map(names_of, roles))
 
@@ -100,7 +106,10 @@ def without_padding(observed: Observations, table: Table) -> Observations:
 
 
 def refuse_total_row(table: Table, ids: list[str]) -> None:
-    """Refuse a last row that is a total of the series above it."""
+    """Refuse a file whose last row has a name such as "Total" that no other row has.
+
+    Only the id columns `ids` are looked at, and not the values. A file of one or two rows passes.
+    """
     last = len(table.rows) - 1
     if not table.from_file or last <= 1:
         return

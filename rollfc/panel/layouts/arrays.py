@@ -38,7 +38,7 @@ _STARTS = ("start", "start_timestamp", "start_date", "start_time")
 # The columns that are added where nothing names the series, or dates their values.
 _ROW = "row"
 _STEP = "step"
-# Arrays of other lengths than the series describe it, if they are this short.
+# An array that is shorter than the values describes its series, if it has at most this many cells.
 MOST_STATIC_FEATURES = 100
 
 
@@ -154,7 +154,11 @@ class _Arrays:
         return numeric[0]
 
     def _runs_with_the_series(self, name: str) -> bool:
-        """Tell whether an array has a cell for each step, and refuse one of no possible length."""
+        """Tell whether a column's arrays have a cell for each step, or else describe their series.
+
+        They may be longer than the values, unless they hold the times. A heading with "static"
+        always describes. Raise for lengths that fit neither use.
+        """
         lengths = _lengths(self._table.columns[name])
         is_equal = lengths == self._n_values
         if "static" in heading_key(name) and name != self.values:
@@ -182,7 +186,10 @@ class _Arrays:
         )
 
     def stored_freq(self) -> str | None:
-        """Return the spacing that the table tells, in a column of its own or by its starts."""
+        """Return the code of the frequency, from a column of its own or from the starts, or None.
+
+        The starts tell it only if they were pandas' periods.
+        """
         table = self._table
         if (column := table.find("freq", "frequency")) is None:
             return table.periods.get(self._start or "")
@@ -220,7 +227,10 @@ class _Arrays:
         return pa.chunked_array([pa.array(times)])
 
     def ids(self) -> list[str]:
-        """Return the columns that tell the rows apart, or none if no labels do."""
+        """Return the columns of names that tell the rows apart, or an empty list if none do.
+
+        If the table has an array of times, they need not tell all rows apart.
+        """
         table = self._table
         labels = [n for n in self._scalars if is_id_heading(n) or table.kind(n) == "text"]
         labels = [name for name in labels if name != table.find("freq", "frequency")]
@@ -271,7 +281,10 @@ def _repeated(column: pa.ChunkedArray, source_rows: IntArray) -> pa.ChunkedArray
 
 
 def unpacked_arrays(table: Table, options: ReadOptions) -> tuple[Table, ReadOptions]:
-    """Return a table of arrays as a long one, with options that name its columns' roles."""
+    """Return a table of arrays as a long one, with options that name its columns' roles.
+
+    Any other table is returned as it is, with the same options.
+    """
     if not holds_arrays(table, options):
         return table, options
     arrays = _Arrays(table, options)

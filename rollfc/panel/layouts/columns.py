@@ -1,4 +1,8 @@
-"""Read tables in which time runs down the rows: long ones, SDMX among them, and wide ones."""
+"""Read tables in which time runs down the rows: long ones, SDMX among them, and wide ones.
+
+A *long* table has one column of values, and id columns that name the series. A *wide* one has a
+column for each series.
+"""
 
 import re
 from dataclasses import replace
@@ -27,7 +31,10 @@ from rollfc.panel.layouts.roles import find_roles
 def times_of_rows(
     table: Table, time: str | None, series: NDArray[np.int32], options: ReadOptions
 ) -> Times:
-    """Read the column `time`. Without one, each series' rows are counted."""
+    """Read the column `time`, or without one count each series' rows from 0.
+
+    `series` has the number of each row's series.
+    """
     if time is not None:
         return at_local_midnights(parse_times(table, time, options, series), table)
     counts = np.asarray(pd.Series(series).groupby(series).cumcount(), np.int32)
@@ -43,7 +50,10 @@ def _warn_of_a_sum(table: Table, values: NDArray[np.float64]) -> None:
 
 
 def in_columns(table: Table, options: ReadOptions) -> Arrangement:
-    """Read a long table, or a wide one with a series in each column."""
+    """Read a long table, or a wide one with a series in each column.
+
+    In a wide one, the empty cells before a series' first value and after its last are dropped.
+    """
     roles = find_roles(table, options)
     ids, time, names = roles
     series = parse_labels(table, ids)

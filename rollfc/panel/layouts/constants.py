@@ -1,4 +1,7 @@
-"""Leave out columns of one constant number, such as a gauge's number or height, from the values."""
+"""Leave out columns of one constant number, such as a gauge's number or height, from the values.
+
+`keeps_former_rule` is true only in a run that an older release began, whose rules then apply.
+"""
 
 import re
 
@@ -13,7 +16,7 @@ from rollfc.panel.columns.row_keys import is_id_heading, labels_of
 
 # In a table of fewer rows, no column is left out for being constant.
 FEWEST_ROWS = 4
-# Beside several series, a constant is none of them if it is so many times their largest value.
+# Beside several series, a constant is left out if it is over this many times their largest value.
 FAR = 10
 # A constant whose heading ends with one of these words describes the series.
 _DESCRIBING = {
@@ -33,7 +36,7 @@ def _is_a_label(table: Table, name: str, time: str | None) -> bool:
     cell = table.sample(name)[0]
     columns = list(table.columns)
     is_before_dates = time is not None and columns.index(name) < columns.index(time)
-    # A code has a leading zero, as "0412" has, or is a whole number to the left of the dates.
+    # A code has a leading zero, as "0412" has, or is a whole number above 0 left of the dates.
     is_code = re.match(r"0\d", cell) or (is_before_dates and cell.isdigit() and cell != "0")
     return bool(is_code or is_id_heading(name) or _DESCRIBING & set(heading_words(name)[-1:]))
 
@@ -43,8 +46,8 @@ def _unlike_the_series(
 ) -> list[str]:
     """Return the constant columns whose number is too unlike the `series` to be a flat series.
 
-    Beside one series, that is a number outside its range. Beside several, it is one that is `FAR`
-    times their largest value. Zero may always be a series.
+    Beside one series, that is a number outside its range. Beside several, it is one that is over
+    `FAR` times their largest value, without regard to signs. Zero may always be a series.
     """
     try:
         values = parse_numbers(table.with_own_notes(), [*constants, *series], options)

@@ -43,7 +43,7 @@ def _numbered_through_a_day(table: Table) -> dict[str, int]:
 
 
 def _times_of_day(table: Table) -> dict[str, int]:
-    """Return the headings that are times of day, each with its seconds from midnight, if any."""
+    """Return {heading: seconds from midnight} for the times of day. It may be empty."""
     clock_times = {name: cells.clock_seconds(name) for name in table.columns}
     seconds = {name: value for name, value in clock_times.items() if value is not None}
     if len(seconds) < FEWEST_CLOCK_TIMES:
@@ -67,7 +67,11 @@ def _days_in(table: Table, date: str, options: ReadOptions) -> Times | None:
 def _melted(
     table: Table, date: str, days: Times, seconds: dict[str, int], options: ReadOptions
 ) -> tuple[Table, np.ndarray]:
-    """Return the table with a row for each time, and the row that each one came from."""
+    """Return the table with a row for each day and time, and the old row that each came from.
+
+    `date` is the column of the `days`. `seconds` has each column of values with its time of day.
+    Empty cells are dropped in a 25th hour, and with a `timezone` in any hour.
+    """
     names = sorted(seconds, key=seconds.__getitem__)
     values = parse_numbers(table, names, options).T  # Rows of the table by times of day.
     # Only the days of a clock change lack an hour, or have a 25th.

@@ -1,7 +1,10 @@
 """Guess the id columns of a long table: those that name its series.
 
 A series has each date only once. So `find_ids` adds likely columns until they and the date tell all
-rows apart, and then drops those that were not needed.
+rows apart. It then drops those that are not needed for that and change within a series.
+
+`combinations` counts the distinct rows of some columns. A column's kind is what most of its cells
+are: "number", "date", "text" or "empty".
 """
 
 from dataclasses import replace
@@ -21,7 +24,7 @@ from rollfc.panel.dates.parts import tells_time_of_year_or_day
 FEWEST_DATES = 3
 # The heading of the column that is added for the names of a folder's files.
 FILE = "file"
-# Files hold series of their own if a date is in at least so many of them, on average.
+# Files hold series of their own if a date is in at least this many of them, on average.
 FILES_FOR_EACH_DATE = 1.4
 
 
@@ -29,7 +32,8 @@ def _refuse_doubtful_ids(table: Table, chosen: list[str], time: str) -> None:
     """Raise unless the `chosen` columns plainly name series, in a table whose rows are merged.
 
     Such rows may share a date within a series, as the lines of orders do. So repeated dates cannot
-    show which columns name a series.
+    show which columns name a series. The choice is plain if it is one column or all are headed like
+    ids, if no cell is empty, and if the series do not have very few dates in a table of many.
     """
     is_plain = len(chosen) == 1 or all(map(is_id_heading, chosen))
     have_few_dates = combinations(table, [*chosen, time]) < FEWEST_DATES * combinations(

@@ -2,6 +2,9 @@
 
 This is for tables in which time runs down the rows. What the options name is taken, and the rest is
 guessed: first the dates, then the id columns, and last the values.
+
+A *long* table has one column of values, and a *wide* one has a column for each series. `kinds` has
+the columns without a role so far, each with what most of its cells are, such as "number".
 """
 
 import re
@@ -22,7 +25,7 @@ from rollfc.panel.layouts.time_column import find_time
 
 _VALUE_WORDS = ("value", "values", "target", "obs_value")
 # Columns with such names measure different things of one series, so they are not a wide table.
-# The word ends the `heading_key`, but for a number: "price", "net_sales", "temp_2".
+# The word must end the heading, or be followed only by a number: "price", "net_sales", "temp_2".
 _MEASURE_WORDS = re.compile(
     r"(.*_)?(sales|revenue|price|cost|units|quantity|qty|amount|demand|profit|volume|value|count|"
     r"temp|temperature|promo|promotion|discount|orders|visits|open|close)_?\d*"
@@ -72,6 +75,9 @@ def _find_values(
 ) -> list[str]:
     """Return the one column of values, or those of a wide table's series.
 
+    A usual heading such as "y" or "value" decides, unless layout="wide". Otherwise the columns of
+    numbers are taken, without row numbers and without constants that are no values.
+
     Raise if the table needs one such column, because it is `long` or a heading such as "price"
     names a measure, and more than one could be it.
     """
@@ -115,7 +121,8 @@ def _with_usual_roles(table: Table, options: ReadOptions) -> ReadOptions:
 def _refuse_further_ids(table: Table, roles: Roles, options: ReadOptions) -> None:
     """Raise if rows of one date differ in a column that named no series in the backtest.
 
-    Merging would add a store's new item to its only old one, and splitting would undo a total.
+    The user has to choose. Merging such rows would be wrong if a store with one item now has two.
+    Keeping them apart would be wrong if the backtest was of their total.
     """
     usual = list(roles.ids if options.usual_roles.ids else ())
     guessed = _roles_of(table, replace(options, id_col=None, duplicates="error")).ids

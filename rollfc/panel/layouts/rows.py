@@ -40,7 +40,8 @@ def _arrange_rows(
 ) -> Arrangement:
     """Return each row as a series, with its values in the columns `names`, which are at `times`.
 
-    Without `ids`, several rows are named by their numbers, from 1.
+    Without `ids`, several rows are named by their numbers, from 1. Other columns of text describe
+    the series. Empty cells before a series' first value and after its last are dropped.
     """
     height = len(table.rows)
     series = parse_labels(table, ids)
@@ -71,7 +72,11 @@ def _are_dates(headings: list[str]) -> bool:
 
 
 def dates_across(table: Table, options: ReadOptions) -> Arrangement | None:
-    """Read a table with a series in each row and dates as headings, or return None."""
+    """Read a table with a series in each row and dates as headings, or return None.
+
+    The columns before the dates name the series. Totals among the dates are not used, and any other
+    column of numbers there is refused.
+    """
     ids = requested_ids(table, options)
     names = [name for name in table.columns if name not in ids]
     spelled = {
@@ -139,8 +144,9 @@ def _runs_along_rows(
 ) -> bool:
     """Tell whether time runs along the rows, through the numbered columns `steps`.
 
-    It does if the `labels` columns give each row its own name and do not tell time. Raise if they
-    do so, but the headings, such as "store1", could as well name series.
+    It does if there are at least four, and the other columns, `labels`, give each row its own name
+    and do not tell time. Raise if all that holds, but the headings, such as "store1", could as well
+    name series.
     """
     prefix = heading_key(cells.numbering(steps) or "").strip("_.")
     # M4 numbers its first column too, and calls its quarterly series Q1, Q2 and so on.
@@ -162,7 +168,10 @@ def _runs_along_rows(
 
 
 def steps_across(table: Table, options: ReadOptions) -> Arrangement | None:
-    """Read a series in each row under numbered headings, as in M4 and M5, or return None."""
+    """Read a series in each row under numbered headings, such as d_1, d_2, or return None.
+
+    The data of the M4 and M5 competitions come in this way.
+    """
     if names_columns(options) or options.layout == "wide":
         return None
     ids = requested_ids(table, options)

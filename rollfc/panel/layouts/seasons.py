@@ -1,4 +1,8 @@
-"""Read grids of years by months or quarters, with either of the two across the header."""
+"""Read grids of years by months or quarters, with either of the two across the header.
+
+The years may be fiscal ones, which a `YearRule` describes. A *civil* year is the ordinary one, from
+January to December.
+"""
 
 from dataclasses import replace
 
@@ -41,6 +45,7 @@ def _arrange_grid(
 
     `months` has the shape (columns in `names`, rows of the table), and counts from January 1970.
     Cells with `_NO_MONTH` are left out. `time` is the column with the rows' years or months.
+    Empty cells before a series' first value and after its last are dropped.
     """
     ids = requested_ids(table, options)
     columns = list(table.columns)
@@ -68,8 +73,8 @@ def _arrange_grid(
 def _first_month_of(months: IntArray) -> int:
     """Return the month in which the year starts, as the order of the grid's months shows it.
 
-    Months from April to March, or back from March to April, give 4. Months that are in no even
-    order, or do not run across a new year, give 1.
+    Months from April to March, or back from March to April, give 4. The result is 1 unless there
+    are three or more, in equal steps of at most a quarter, and they run across a new year.
     """
     for order in (months, months[::-1]):
         moves = np.diff(order) % 12
@@ -100,7 +105,7 @@ def _year_rule(
 
 
 def _as_civil(options: ReadOptions) -> ReadOptions:
-    """Return options that read years as civil ones. They are placed once their months are known."""
+    """Return options that read years as civil ones. Fiscal ones are moved later, by month."""
     return replace(options, year_starts=1, timezone=None)
 
 
@@ -149,8 +154,8 @@ def months_across(table: Table, options: ReadOptions) -> Arrangement | None:
 def _months_in(table: Table, name: str) -> NDArray[np.int64] | None:
     """Return each row's month, with 0 in a row of totals, or None if this is no column of months.
 
-    A quarter counts as its first month. Raise if most cells are months, but one is neither a month
-    nor a total.
+    A quarter counts as its first month. At least four of the distinct cells, and half of them, must
+    be months. Raise if they are, but another cell is neither a month nor a total.
     """
     codes, texts = table.distinct(name)
     if len(texts) > MOST_COLUMNS:

@@ -1,4 +1,10 @@
-"""Guess which column of a table holds the dates. `find_time` is the way in."""
+"""Guess which column of a table holds the dates. `find_time` is the way in.
+
+`kinds` has the columns to choose from, each with what most of its cells are, such as "date". A date
+*key* is a number that spells a date, such as 20240131. `combinations` counts the distinct rows of
+some columns. `keeps_former_rule` is true only in a run that an older release began, whose rules
+then apply.
+"""
 
 import re
 
@@ -37,7 +43,7 @@ def _counts_time(table: Table, name: str) -> bool:
     are_excel_days = date_spellings.EXCEL_DAYS[0] <= values[0] and bool(is_even)
     if any(not np.isnat(stamps).any() for stamps in spelled) or (counts_up and starts_at_a_year):
         return True
-    # In a frame, a straight line is a series.
+    # Only in a file do other evenly spaced numbers count time. In a frame, they are a series.
     return table.from_file and (counts_up or are_excel_days)
 
 
@@ -83,7 +89,11 @@ def _is_fixed_for_each_series(table: Table, key: str) -> bool:
 def _better_date_key(
     table: Table, kinds: dict[str, Kind], time: str | None, options: ReadOptions
 ) -> str | None:
-    """Return a column of numbers that spell dates, if they tell more than `time`, or else None."""
+    """Return a column of date keys to use instead of the column `time`, or None.
+
+    It must have at least as many distinct values as `time`. A column of real dates that vary is
+    never replaced.
+    """
     numeric = [name for name, kind in kinds.items() if kind == "number"]
     # A date that never changes is the day of the export.
     if time is not None and kinds[time] == "date" and len(set(table.sample(time))) > 1:
