@@ -1,13 +1,14 @@
 """The confidence band for the difference of two Murphy curves, and draws for the dominance test.
 
-Both use the series and the origins as units, as the verdict does (see `units.py`). A *case* is one
-forecast with its outcome. The difference at a threshold theta is the mean of the cases' differences
-d_i. Its standard error comes from a few contrasts, each of which gives a weight w_i to every case:
+Both count whole series or whole origins as observations, the *units* of `units.py`. A *case* is one
+outcome with its forecasts. The difference at a threshold theta is the mean of the cases'
+differences d_i. Its standard error comes from a few *contrasts*, which are sums over the units with
+weights that add up to zero. Each case takes the weight w_i of its unit:
 
     c(theta) = mean over the cases of (w_i - mean(w)) * d_i(theta)
 
-One sweep through the cases gives a contrast at all thresholds, so no array of units by thresholds
-is needed.
+One pass through the cases, a *sweep* (`murphy/sums.py`), gives a contrast at all thresholds, so no
+array of units by thresholds is needed.
 """
 
 from collections.abc import Iterator
@@ -33,7 +34,8 @@ class CaseKeys(NamedTuple):
     def of(cls, series: IntArray, origins: IntArray, timeline: Timeline) -> "CaseKeys":
         """Return the keys of the cases, whose `origins` are positions on the `timeline`."""
         counts = np.bincount(origins, minlength=timeline.cutoffs.size).astype(float)
-        # Each contrast costs a sweep, so series are dealt into as many groups as time has cosines.
+        # Each contrast costs a sweep, so the series are dealt into groups, which give at most
+        # `MOST_COSINES` contrasts, as the origins do.
         each_series = Units.of_series(np.bincount(series).astype(float))
         groups = Units(each_series.codes % (MOST_COSINES + 1))
         return cls(series, origins, Design(groups, Units.of_origins(counts, timeline)))
@@ -55,8 +57,9 @@ class CaseKeys(NamedTuple):
     ) -> tuple[FloatArray, FloatArray]:
         """Return the standard error of the difference, and the band's half-width, at each theta.
 
-        Where two kinds of unit are used, each theta takes both values from the kind with the wider
-        band. Both are NaN if the units are too few.
+        `pair` has the two forecasters' rows in the sweep. Where both series and origins are used as
+        units, each theta takes both values from the kind with the wider band. Both are NaN if the
+        units are too few.
         """
         se = np.full(sweep.thetas.size, np.nan)
         margin = np.full(sweep.thetas.size, np.nan)

@@ -1,10 +1,10 @@
 """The model confidence set (Hansen, Lunde and Nason 2011): the models that could be the best.
 
-Every pair of models gets a t-test on the verdict's units (`leads.py`), whose result is written as a
-normal deviate. The largest deviate among the remaining models is the *range statistic*. It is
-compared with the largest gap among simulated equal models (`largest_gap.py`), and the worse model
-of that pair is dropped. This repeats until one model is left. The set holds the models whose
-p-values are above 1 - confidence.
+Every pair of models gets a t-test (`leads.py`). Its observations, the *units*, are whole series or
+whole origins (`units.py`). Its result is written as a normal deviate. The largest deviate among the
+remaining models is the *range statistic*. It is compared with the largest gap among simulated equal
+models (`largest_gap.py`), and the worse model of that pair is dropped. This repeats until one model
+is left. The set holds the models whose p-values are above 1 - confidence.
 """
 
 from __future__ import annotations
@@ -56,7 +56,7 @@ class ConfidenceSet:
     confidence : float
         The probability that the set holds the best model.
     notes : list of str
-        What the set cannot speak for.
+        The limits of what the set shows.
     """
 
     models: list[Any]
@@ -80,8 +80,8 @@ class ConfidenceSet:
 def _unit_sums(losses: FloatArray, keys: pd.DataFrame, block_length: int | None) -> UnitSums:
     """Add up the `losses`, which are by [forecast, model], by series and by origin.
 
-    A `block_length` replaces the overlap that the table shows: every forecast is then taken to
-    reach over that many origins.
+    With a `block_length`, every forecast is taken to reach over that many origins, whatever the
+    table's dates and steps say.
     """
     sums = UnitSums.of_models(losses, RowUnits.or_in_order(keys), np.ones(len(keys)))
     if block_length is None:
@@ -94,8 +94,9 @@ def _unit_sums(losses: FloatArray, keys: pd.DataFrame, block_length: int | None)
 def _pair_deviates(gaps: LevelGaps) -> FloatArray:
     """Return at [i, j] how far model i's level lies above j's, as a normal deviate.
 
-    The deviate has the sign of the gap, and the same p-value as the gap's t-test. So pairs with
-    different degrees of freedom can be compared. A positive value says that i is worse.
+    A level is a model's total score, or the logarithm of that. The deviate has the sign of the gap,
+    and the same p-value as the gap's t-test. So pairs with different degrees of freedom can be
+    compared. A positive value says that i is worse.
     """
     levels = gaps.levels.values
     deviates = np.zeros((levels.size, levels.size))
@@ -163,7 +164,7 @@ def model_confidence_set(
         A row of scores for each forecast, as from `rf.score`.
     metric : str, default "auto"
         A score such as "wis", or a measure of the accuracy table such as "MASE". The default is
-        the tournament's. If the verdict names another leader, a note says so.
+        that of `rf.pairwise_comparison`. If `rf.compare` names another leader, a note says so.
     confidence : float, default 0.9
         The probability that the set holds the best model.
     n_bootstrap : int, default 1999

@@ -11,7 +11,8 @@ memories, each weighted by how well it explains the transforms. The doubt that r
 degrees of freedom (after Mueller 2014). `CosineTest.spread` has the formulas.
 
 The *memory* of an AR(1) sequence with autocorrelation phi is (1 + phi) / (1 - phi). It is the
-number of origins that are worth one independent origin.
+number of origins that are worth one independent origin. The *overlap* is the number of origins that
+one forecast reaches over.
 """
 
 from collections.abc import Iterable
@@ -23,13 +24,15 @@ import numpy as np
 from rollfc.common.arrays import FloatArray
 
 MOST_COSINES = 40
-# Cosines for each stretch of origins that does not overlap the next.
+# The test takes this many cosines for every `overlap` origins. It takes at least 2 if the origins
+# allow that, and at most `MOST_COSINES`.
 COSINES_PER_STRETCH = 1.5
 # The number of memories that are tried, evenly spaced on a log scale.
 N_MEMORIES = 16
 # The mean score over a horizon of k steps has a memory of about k / 3 from its overlap alone.
 MEMORY_PER_OVERLAP = 1 / 3
-# Beyond the overlap, a memory may be as long as 14 (phi = 0.87) or a quarter of the origins.
+# The longest memory is the overlap plus 14 (phi = 0.87), or plus a quarter of the origins if that
+# is more.
 LONGEST_MEMORY = 14
 # A memory's prior weight is the memory to this power, so short ones are likelier.
 PRIOR_POWER = -0.35

@@ -7,6 +7,9 @@ that was picked afterwards is compared with the largest standardised gap among a
 
 The distribution of T is simulated with normal totals. A pair's own p-value, from whatever test, is
 put on the same scale as the normal deviate that has this p-value.
+
+A *unit* is what a test counts as one observation: a whole series, or one origin of all series. Its
+*influence* is its share in a statistic's error (see `units.py`).
 """
 
 import math
@@ -23,7 +26,7 @@ from rollfc.kernels.all_pairs import find_largest_gaps
 
 # A p-value that rests on fewer extreme flips than this is too coarse to be adjusted for many pairs.
 FEW_FLIPS = 10
-# It is then worked out again, with so many flips in all.
+# It is then worked out again, with this many flips in all.
 MANY_FLIPS = 300_000
 
 
@@ -60,8 +63,8 @@ class EqualModels:
 
         n_units, n_models = influences.shape
         centred = influences - influences.mean(axis=1, keepdims=True)
-        # The scale cancels in T, and the squares of a huge forecast's scores would overflow. So the
-        # values are brought below 1, by a power of two, which is exact.
+        # The scale cancels in T, and the squares of huge scores would overflow. So the values are
+        # brought below 1, by a power of two, which is exact.
         _, exponent = np.frexp(np.abs(centred).max())
         centred = np.ldexp(centred, -exponent)
         covariance = centred.T @ centred
@@ -108,7 +111,8 @@ def allow_for_all_pairs(
 
     `pvalues` has an entry for each column of `sums`, and `leader` is the leader's column. `n_draws`
     is the number of simulated draws, and also that of the sign flips behind `pvalues`, if they came
-    from flips. If z is the normal deviate of a p-value p, then
+    from flips. Those that rest on fewer than `FEW_FLIPS` extreme flips are first worked out more
+    finely. If z is the normal deviate of a p-value p, then
 
         adjusted = max(p, (1 + number of draws with T >= z) / (1 + n_draws))
     """

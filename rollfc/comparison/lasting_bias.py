@@ -24,7 +24,7 @@ from rollfc.comparison.cosine_test import TINY, Spread, cosine_test
 from rollfc.scoring.scales import ROUNDING
 
 FEWEST_PLANS = 4
-# Up to so many plans, all cosine tests weigh the same memories, so that series can pool them.
+# Up to this many plans, all cosine tests weigh the same memories, so that series can pool them.
 MOST_PLANS = 52
 # A bias lasts if at least this share of the plans missed on its side.
 SHARE_ON_ONE_SIDE = 0.75
@@ -32,22 +32,23 @@ SHARE_ON_ONE_SIDE = 0.75
 _CUT_RATIOS_AT = 0.95
 # Independent values vary half as much as their changes do.
 _RATIO_IF_INDEPENDENT = 0.5
-# The prior of the memories counts as so many series when their shares are fitted.
+# When the memories' shares among the series are fitted, their prior counts as this many series.
 _WEIGHT_OF_PRIOR = 1
 _EM_ROUNDS = 200
-# It takes so many series to estimate a shock that they share.
+# It takes this many series to estimate a shock that they share.
 _FEWEST_FOR_A_SHOCK = 30
-# A shock that persists can move the mean errors by about so many of its standard deviations.
+# A shock that persists can move the mean errors by about this many of its standard deviations.
 _REACH_OF_A_SHOCK = 2
 
 
 class PlanErrors(NamedTuple):
-    """The mean error of each of a series' latest plans, on dates that no later plan forecast.
+    """The mean error of each of the latest plans of each series.
 
-    An error is the forecast minus the outcome. `errors` has one series after another, each with its
-    `n_plans` values in time order. The other fields are by series. `scales` are the squared scales
-    of RMSSE, divided by the number of dates in each mean. `is_sparse` marks the series with at
-    least half of their outcomes zero.
+    An error is the forecast minus the outcome. Each date counts only for the latest plan that has a
+    forecast for it. `errors` has one series after another, each with its `n_plans` values in time
+    order. The other fields are by series. `scales` are the squared scales of RMSSE, divided by the
+    number of dates in each mean. `is_sparse` marks the series with at least half of their outcomes
+    zero.
     """
 
     errors: FloatArray
@@ -75,7 +76,9 @@ def _beyond_a_shared_shock(errors: FloatArray) -> FloatArray:
 
     Such a shock happens once for all series, so they cannot tell how long it persists. `errors` are
     by [series, plan]. A plan's shock is the median of the series' errors, each in its own standard
-    deviations. The mean shock is taken off each series' mean, which only ever moves towards zero.
+    deviations. The mean shock, limited by `_REACH_OF_A_SHOCK`, is taken off each series' mean,
+    which only ever moves towards zero. If fewer than `_FEWEST_FOR_A_SHOCK` series vary, the plain
+    means are returned.
     """
     means = errors.mean(axis=1)
     spreads = errors.std(axis=1)
@@ -98,7 +101,8 @@ class _Moments(NamedTuple):
         factors          [series, memory]  the variance of the mean, over that of one error
         log_likelihoods  [series, memory]  how well the memory explains the transforms
 
-    With c_k and v_mk as in `CosineTest`:
+    The transform c_k is the errors' product with the k-th cosine wave, and v_mk is its variance
+    under memory m if each error has a variance of 1 (see `CosineTest`):
 
         variance_m       = mean over k of c_k^2 / v_mk
         log_likelihood_m = -(B * log(variance_m) + sum over k of log(v_mk)) / 2
@@ -168,7 +172,7 @@ def _beliefs(log_likelihoods: FloatArray, is_informative: BoolArray) -> FloatArr
 
 
 def _usual_ratio(ratios: FloatArray) -> float:
-    """Return the mean of the series' ratios of variance to scale, with the largest ones capped."""
+    """Return the mean of the series' ratios of variance to scale, the largest ones cut down."""
     return float(np.minimum(ratios, np.quantile(ratios, _CUT_RATIOS_AT)).mean())
 
 
@@ -196,7 +200,10 @@ def _borrowed_dof(ratios: FloatArray, own_dof: FloatArray) -> float:
 def _pvalues(moments: _Moments, scales: FloatArray, is_sparse: BoolArray) -> FloatArray:
     """Return each series' p-value of the hypothesis of no bias, averaged over the memories.
 
-    It is set to 1 if the mean lies within one standard error of zero under every memory.
+    `scales` and `is_sparse` are as in `PlanErrors`. No variance is taken to be lower than the
+    series' scale times the usual ratio of variance to scale. That ratio also adds degrees of
+    freedom. The p-value is set to 1 if the mean lies within one standard error of zero under every
+    memory.
     """
     # Where nothing is sold, the errors are the forecasts themselves, which change only slowly.
     beliefs = _beliefs(moments.log_likelihoods, ~is_sparse)
@@ -218,9 +225,9 @@ def _pvalues(moments: _Moments, scales: FloatArray, is_sparse: BoolArray) -> Flo
 def find_lasting_bias(plans: PlanErrors) -> LastingBias:
     """Test each series' mean error, and mark the series whose bias is significant and lasts.
 
-    The significance level is divided by the number of tested series (Bonferroni), so that chance
-    names any series in at most 5% of reviews. A series needs `FEWEST_PLANS` plans and a positive
-    scale to be tested.
+    The significance level is divided by the number of tested series (Bonferroni), so that the
+    probability of marking any series by chance is at most 5%. A series needs `FEWEST_PLANS` plans
+    and a positive scale to be tested.
     """
     is_tested = (plans.n_plans >= FEWEST_PLANS) & (plans.scales > 0)
     is_biased = np.zeros(is_tested.size, dtype=bool)

@@ -3,9 +3,12 @@
 A model's *level* is the logarithm of its total score. So a lead, the gap between two levels, is the
 log of the ratio of the totals. That is far less skewed than their difference. Its standard error
 comes from the jackknife, which notices when a few units make most of a total. Where a total has no
-safe logarithm, the levels are the plain totals. For units and their influences, see `units.py`.
+safe logarithm, the levels are the plain totals.
 
-Two totals are *tied* if they are equal up to rounding (`are_tied`). The verdict calls them level.
+A *unit* is what a test counts as one observation: a whole series, or one origin of all series. Its
+*influence* is its share in a statistic's error. A *spread* is a standard error with its degrees of
+freedom. `units.py` has all three. Two totals are *tied* if they are equal up to rounding
+(`are_tied`).
 """
 
 from typing import NamedTuple
@@ -18,7 +21,7 @@ from rollfc.comparison.paired_tests import sign_flip_pvalue
 from rollfc.comparison.unit_sums import UnitSums
 from rollfc.comparison.units import Units
 
-# Totals that differ by less than this share are equal: optimisers stop no nearer than that.
+# Totals are equal if they differ by at most this share of the larger: optimisers are no more exact.
 ROUNDING = 1e-6
 
 
@@ -52,9 +55,9 @@ class Levels(NamedTuple):
     def of(cls, sums: UnitSums, units: Units, allow_logarithm: bool = True) -> "Levels":
         """Return the levels of the models, with the influences of these units.
 
-        Logarithms need that no unit's total is negative, and that every model's total stays above
-        zero when any one unit is left out. A unit's influence on a plain total is its own total,
-        less what its share of the forecasts would give.
+        Logarithms are taken only if no unit's total is negative, and every model's total stays
+        above zero when any one unit is left out. A unit's influence on a plain total is its own
+        total, less what its share of the forecasts would give.
         """
         by_unit = sums.over(units)  # [unit, model]
         totals = by_unit.sum(axis=0)
@@ -120,7 +123,7 @@ class Lead:
         """Return the two-sided p-value of the hypothesis that the two models are equally good.
 
         On many series, the test flips the signs of the units' differences. On few series, and on
-        origins, it compares t = effect / se with Student's t.
+        origins, it compares t = effect / se with Student's t. Tied totals give 1.
         """
         if are_tied(*self._by_unit.sum(axis=0)):
             return 1.0

@@ -1,4 +1,4 @@
-"""Tests that two forecasters' losses, on the same cases, are equally large.
+"""Tests that two forecasters' losses, on the same outcomes, are equally large.
 
 They are the sign-flip permutation test, Wilcoxon's signed-rank test and the Diebold-Mariano test.
 Holm's adjustment for many tests is here too.
@@ -21,9 +21,10 @@ from rollfc.kernels.sign_flips import SCRATCH_VECTORS, flipped_sums
 from rollfc.kernels.toolkit import scratch
 from rollfc.scoring.labels import paired_by_label
 
-# With fewer blocks, sign flips cannot reach 5% even if all blocks agree: 2 / 2^5 > 0.05.
+# A block is a set of pairs whose signs flip together. With fewer blocks, sign flips cannot reach 5%
+# even if all blocks agree: 2 / 2^5 > 0.05.
 FEWEST_BLOCKS = 6
-# Wilcoxon's test can be exact below so many pairs, as in R.
+# Wilcoxon's test can be exact below this many pairs, as in R.
 EXACT_WILCOXON = 50
 # A flipped sum ties with the observed one if it falls short by at most this share of sum(|d|).
 TIE_TOLERANCE = 1e-12
@@ -208,7 +209,8 @@ def diebold_mariano(
     Notes
     -----
     For d = loss_a - loss_b, the statistic is mean(d) / se(d) * sqrt((n + 1 - 2h + h (h - 1) / n) /
-    n). It is compared with Student's t with n - 1 degrees of freedom.
+    n). It is compared with Student's t with n - 1 degrees of freedom. If the plain autocovariances
+    give no positive variance, Bartlett's weights are used, with a warning.
 
     References
     ----------

@@ -114,7 +114,7 @@ def find_layout(
 
 
 def _stray_columns(frame: pd.DataFrame, keys: list[str]) -> list[str]:
-    """Return the keys, such as a running time, that only keep the models' forecasts apart.
+    """Return the *stray* keys, such as a running time, that differ between a forecast's models.
 
     First every key is dropped that is not needed to tell one model's forecasts from each other.
     Floats and columns with many distinct values are tried first, and the series and the times
@@ -167,7 +167,7 @@ def _check_models_meet(
 
 
 def _sortable(column: pd.Series) -> np.ndarray | None:
-    """Return whole numbers that order like a column, or None if finding them takes a search."""
+    """Return whole numbers that sort as the column does, or None if it has none ready."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         return column.cat.codes.to_numpy()
     if column.dtype.kind == "M":
@@ -185,7 +185,8 @@ def _rows_side_by_side(frame: pd.DataFrame, keys: list[str], models: Groups) -> 
     if have_unequal_rows or models.size > np.iinfo(np.int16).max:
         return None
     rows = np.argsort(models.codes.astype(np.int16), kind="stable").reshape(models.size, -1)
-    # Whether each forecast equals the next in all keys so far. Only then must this key not fall.
+    # Whether each forecast equals the next in all earlier keys. Where it does, this key must not
+    # fall.
     is_tied = np.ones(rows.shape[1] - 1, dtype=bool)
     for name in keys:
         column = _sortable(frame[name])
@@ -216,7 +217,7 @@ class Grid(NamedTuple):
 
     @classmethod
     def of(cls, frame: pd.DataFrame, layout: ScoreLayout) -> "Grid":
-        """Return the grid of a table. Raise if a row is there twice, or the models never meet."""
+        """Return a table's grid. Raise for a duplicate row, and as `_check_models_meet` says."""
         keys = list(dict.fromkeys([*layout.by, *layout.unit]))
         n_models = len(layout.models)
         models = group_rows(frame, ["model"])

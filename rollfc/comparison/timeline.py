@@ -9,8 +9,8 @@ import pandas as pd
 from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.common.errors import InputError
 
-# Months and years differ in length, so a span may exceed a whole number of units by this much
-# without being rounded up.
+# Months and years differ in length, so a span in `Timeline.overlap` may exceed a whole number by
+# this much without being rounded up.
 CALENDAR_SLACK = 0.15
 
 
@@ -106,10 +106,12 @@ class Timeline(NamedTuple):
     def overlap(self, counts: FloatArray, codes: IntArray) -> int:
         """Return over how many units in time a typical forecast reaches, which is at least 1.
 
-        By origin, `counts` has the number of forecasts and `codes` the unit. Each origin gets a
+        A unit in time is one origin, or a run of origins that a test counts as one (`units.py`). By
+        origin, `counts` has the number of forecasts and `codes` the unit. Each origin gets a
         position on a scale on which every unit is 1 long. Its span is the distance on that scale
         from its cutoff to its furthest forecast. The result is the median span, weighted by the
-        counts and rounded up. With a unit for each origin, and forecasts that go 2 ahead:
+        counts, or the span of `steps` origins if that is more. It is rounded up after
+        `CALENDAR_SLACK` is taken off. With a unit for each origin, and forecasts that go 2 ahead:
 
             cutoffs             10  11  12  13
             reach               12  13  14  15

@@ -1,7 +1,8 @@
 """Add up scores by series and by origin, which is all that a test on units needs.
 
-The sums are small enough to keep, and those of chunks can be merged. Throughout, `scores` is a
-matrix [forecast, model], with NaN where a model has no score.
+A *unit* is what a test counts as one observation: a whole series, or one origin of all series (see
+`units.py`). The sums are small enough to keep, and those of chunks can be merged. Throughout,
+`scores` is a matrix [forecast, model], with NaN where a model has no score.
 """
 
 from collections.abc import Callable
@@ -172,7 +173,7 @@ class UnitSums:
 
     @cached_property
     def design(self) -> Design:
-        """The units of series and of origins that these sums allow."""
+        """Both ways to cut these sums into units: by series, and by origin."""
         return Design(
             Units.of_series(_row_totals(self.series_counts), self.series_groups),
             Units.of_origins(_row_totals(self.origin_counts), self.timeline),
@@ -189,9 +190,11 @@ class UnitSums:
     def spread(self, units: Units, influences_of: Callable[[Units], FloatArray]) -> Spread:
         """Return the spread of statistics over `units`, from each unit's influence on them.
 
-        `influences_of(units)` must give an array [unit, ...], and the result has the shape of one
-        of its rows. If the units are origins and there are many series, it is called for the series
-        too, as their variation helps the cosine test.
+        A spread is a standard error with its degrees of freedom, and an influence is a unit's share
+        in a statistic's error. `influences_of(units)` must give an array [unit, ...], and the
+        result has the shape of one of its rows. If the units are origins and there are many series,
+        it is called for the series too, as their variation helps the test on origins
+        (`CosineTest.spread`).
         """
         if not units.in_time:
             sizes = _row_totals(np.abs(self.over(units)))

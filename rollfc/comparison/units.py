@@ -1,9 +1,10 @@
 """Cut the forecasts into *units*, the pieces of evidence that a test counts.
 
 Single forecasts depend on each other, so a unit is a whole series, or one origin of all series
-together. A test on series is safe against any dependence in time. A test on origins is safe against
-any dependence between series. Every test, interval and band of a backtest takes its units from
-here.
+together. Several series, or a run of origins, can also be pooled into one unit. Units of origins
+are said to be *in time*. A test on series is safe against any dependence in time. A test on origins
+is safe against any dependence between series. Every test, interval and band of a backtest takes its
+units from here.
 
 A unit's *influence* on a statistic is its share in the statistic's error: to first order, the error
 is the sum of the influences. A *contrast* is a weighted sum over the units, with weights that add
@@ -23,14 +24,14 @@ from rollfc.comparison.cosine_test import Spread, cosine_test, cosines
 from rollfc.comparison.timeline import Timeline
 
 Blocks = Literal["auto", "origins", "series"]
-# Origins are pooled into at most so many units.
+# Origins are pooled into at most this many units.
 MOST_UNITS_IN_TIME = 512
 # The fewest units for a test in time, if the forecasts do not overlap.
 FEWEST_ORIGINS = 3
-# From so many series on, their signs can be flipped in enough ways for a test.
+# From this many series on, the signs of their differences can be flipped in enough ways for a test.
 MANY_SERIES = 10
-# Few series have their effective number, less this, as degrees of freedom. In simulations, 1 left
-# no power where one series is much harder, and 0 gave 8% false winners.
+# Below `MANY_SERIES` series, the degrees of freedom are at most their effective number minus this.
+# In simulations, 1 left no power where one series is much harder, and 0 gave 8% false winners.
 DEGREES_LOST = 0.5
 TOO_FEW_BLOCKS = "Too few blocks for a verdict: there are not enough independent series or origins."
 
@@ -52,10 +53,10 @@ def effective_number(sizes: FloatArray) -> float:
 class Units:
     """One way to cut forecasts into pieces of evidence: by series, or by origin.
 
-    `codes` gives the unit of each series, or of each origin. One without forecasts has the code of
-    some other unit, to which it adds nothing. `overlap` is the number of units in time that a
-    forecast reaches over, and None if the units are series. Units are `pooled` if some hold several
-    series, or several origins.
+    `codes` gives the unit of each series, or of each origin. A series or origin without forecasts
+    has the code of some other unit, to which it adds nothing. `overlap` is the number of units in
+    time that a forecast reaches over, and None if the units are series. Units are `pooled` if some
+    hold several series, or several origins.
     """
 
     codes: IntArray
@@ -79,8 +80,8 @@ class Units:
 
         `counts` has each origin's number of forecasts. Those at the edges of a panel have few, if
         its series start or end on different dates. The forecasts are laid out in time order and cut
-        into equal bins, as many as the effective number of origins. An origin goes to the bin that
-        holds its middle:
+        into equal bins, as many as the effective number of origins but at most
+        `MOST_UNITS_IN_TIME`. An origin goes to the bin that holds its middle:
 
             counts           1     1     10    10    10     (effective number 3.4, so 3 bins)
             middles * 3      0.05  0.14  0.66  1.59  2.53
@@ -156,7 +157,8 @@ class Units:
         """Return the spread of statistics, from the series' `influences`: [unit, ...].
 
         `sizes` are the series' total scores. Among few series, one that is much harder than the
-        rest decides nearly alone, so they have fewer degrees of freedom than their number says.
+        rest decides nearly alone, so they have fewer degrees of freedom than their number says, but
+        at least 1.
         """
         centred = influences - influences.mean(axis=0)
         se, dof = self._independent_spread(np.sum(centred**2, axis=0))
@@ -197,8 +199,9 @@ class Design(NamedTuple):
     def units_to_use(self, blocks: Blocks = "auto") -> list[Units]:
         """Return the kinds of unit to use for a result that has only one p-value or interval.
 
-        The caller works the result out on each kind, and takes the most cautious one. The main kind
-        comes first. Origins that are too few for a claim of their own still come second, as a guard
+        The caller works the result out on each kind, and takes the most cautious one. If the
+        origins suffice, they come first, and the series follow if there are at least `MANY_SERIES`.
+        Otherwise the series come first. Two or more origins then still come second, as a guard
         against a shock that all series share. `blocks` can ask for one kind alone. An empty list
         means that nothing can be claimed.
         """
@@ -213,7 +216,7 @@ class Design(NamedTuple):
         return [series, origins] if origins.size > 1 else [series]
 
     def scope(self) -> str:
-        """Say which claim an interval on the `units_to_use` units speaks for."""
+        """Say where an interval from `units_to_use` holds, such as "at other times", or ""."""
         used_units = self.units_to_use()
         if not used_units:
             return ""
@@ -224,7 +227,7 @@ class Design(NamedTuple):
         return "across series, widened for the variation between the few origins"
 
     def caveat(self) -> str:
-        """Say what the `units_to_use` cannot speak for, or return "" if the origins suffice."""
+        """Return a note on the limits of the tests, or "" if there are enough origins."""
         if self.origins.suffice:
             return ""
         if not self.series.suffice:

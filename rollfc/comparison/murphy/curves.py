@@ -1,4 +1,9 @@
-"""`rf.murphy` and its result: Murphy diagrams (Ehm, Gneiting, Jordan and Krueger 2016)."""
+"""`rf.murphy` and its result: Murphy diagrams (Ehm, Gneiting, Jordan and Krueger 2016).
+
+A *case* is one outcome with its forecasts. A threshold is called theta. A *knot* is the value of
+any forecast or outcome, and the curves are linear between knots. A *sweep* is the pass through the
+cases that gives a curve at all thetas (`sums.py`).
+"""
 
 from __future__ import annotations
 
@@ -26,7 +31,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Functional = Literal["mean", "quantile", "expectile"]
-# A band costs many sweeps, so a figure gives it one theta a pixel.
+# A band costs many sweeps, so a figure computes it at only about one theta for each pixel.
 BAND_THETAS = 1500
 
 
@@ -91,8 +96,9 @@ class Murphy:
         """Check and keep the cases. The curves are computed when they are first needed.
 
         `palette` names all models that share the colours, and `subject` ends the figures' titles.
-        `cases` gives the series and origins of a backtest. With it, bands and tests take the
-        verdict's units (see `comparison/units.py`), unless they are given lags.
+        `cases` gives the series and origins of a backtest. With it, bands and tests count whole
+        series or whole origins as observations (see `comparison/units.py`), unless they are given
+        lags.
         """
         named = dict(forecasts.items()) if hasattr(forecasts, "items") else {}
         if not named or "theta" in named:
@@ -168,8 +174,8 @@ class Murphy:
         second : str
             The name of the other.
         lags : int, optional
-            The autocovariances that the band allows for. Without it, a backtest's band is on the
-            verdict's units, and is NaN where those are too few.
+            The autocovariances that the band allows for. Without it, a backtest's band rests on
+            whole series and origins, as in `rf.compare`, and is NaN where those are too few.
         confidence : float, default 0.95
             The level of the band.
 
@@ -226,8 +232,8 @@ class Murphy:
         n_permutations : int, default 999
             The number of random sign flips.
         lags : int, optional
-            The test flips blocks of `lags` + 1 cases of a series. Without it, a backtest's test is
-            on the verdict's units.
+            The test flips blocks of `lags` + 1 cases of a series. Without it, a backtest's test
+            rests on whole series and origins, as in `rf.compare`.
         seed : int, default 0
             The seed of all that is random.
 
@@ -328,7 +334,8 @@ class Murphy:
 
         Exact curves jump at the knots, so they take two sweeps: from the left and from the right.
         Each theta then comes twice, and the mask applies to the `_interleaved` curves. If there are
-        far more thetas than `grid_size`, an even grid of that size replaces them.
+        far more thetas than `grid_size`, an even grid of that size replaces them. The user's own
+        thetas are cut only if `trim` is given.
         """
         is_exact = self._grid is None
         sides = [self._exact.from_the_left(), self._exact] if is_exact else [self._sweep]
@@ -388,9 +395,11 @@ def murphy(
     level : float, default 0.5
         The level of a quantile or expectile.
     thetas : array_like, optional
-        The thresholds at which to evaluate the curves. By default they are exact, at every knot.
+        The thresholds at which to evaluate the curves. By default they are exact, as every forecast
+        and outcome is a threshold.
     series : array_like, optional
-        A label for each case. The lags of a band do not reach from one run of labels into the next.
+        A label for each case. Neighbouring cases with the same label are one series, and the lags
+        of a band do not reach from one series into the next.
 
     Returns
     -------

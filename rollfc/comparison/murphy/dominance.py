@@ -1,8 +1,10 @@
 """Compare Murphy curves: whether one dominates another, and where each is the lowest.
 
-A curve is linear between its knots and may jump at them. So it is known everywhere from its values
-at the knots and its limits from their left. The test of dominance takes the area in which the first
-curve lies above the second, and compares it with that area under random weights of the cases.
+A *case* is one outcome with its forecasts. A *knot* is the value of any forecast or outcome, and a
+`Sweep` (`sums.py`) computes the curves at the knots. A curve is linear between its knots and may
+jump at them. So it is known everywhere from its values at the knots and its limits from their left.
+The test of dominance takes the area in which the first curve lies above the second, and compares it
+with that area under random weights of the cases.
 """
 
 from __future__ import annotations
@@ -57,7 +59,8 @@ class Dominance:
         """Compare the `pair` of forecasters, in a `sweep` over every knot.
 
         `blocks` numbers each case's block, whose cases have their signs flipped together. For a
-        backtest it may instead be the cases' keys, and the test then takes the verdict's units.
+        backtest it may instead be the cases' keys, and the test then counts whole series or whole
+        origins as observations, the *units* of `comparison/units.py`.
         """
         self._sweeps = (sweep, sweep.from_the_left())
         self._pair = pair
@@ -103,7 +106,7 @@ class Dominance:
         return [(rng.choice((-1.0, 1.0), n_blocks)[blocks] for _ in count())]
 
     def _pvalue(self, draws: Iterator[FloatArray]) -> float:
-        """Return the share of the draws, with the sample as one, that reach the sample's area."""
+        """Return (1 + the draws of weights whose area reaches the sample's) / (1 + all draws)."""
         thetas = self._sweeps[0].thetas
         least = self.statistic * (1 - ROUNDING)
         n_extreme = sum(
@@ -114,7 +117,11 @@ class Dominance:
 
     @cached_property
     def pvalue(self) -> float:
-        """The p-value, from whole curves under random weights, or NaN if the units are too few."""
+        """The p-value, from whole curves under random weights.
+
+        It is 1 if the curve dominates in the sample. Otherwise it is NaN if a backtest has too few
+        series and origins.
+        """
         streams = self._null_weights()
         if self.dominates:
             return 1.0
@@ -160,7 +167,8 @@ def winning_ranges(sweep: Sweep, names: list[str]) -> pd.DataFrame:
         edges.append(thetas[:-1][cross] + widths[cross] * before[cross] / (before - after)[cross])
     cuts = np.unique(np.concatenate(edges))
 
-    # Each piece between two cuts lies in one segment. Its middle is so far along, from 0 to 1.
+    # Each piece between two cuts lies in one segment. `middle` tells where in the segment its
+    # middle is, from 0 to 1.
     segment = np.searchsorted(thetas, cuts[:-1], side="right") - 1
     middle = (cuts[:-1] - thetas[segment] + np.diff(cuts) / 2) / widths[segment]
     heights = starts[:, segment] + rises[:, segment] * middle  # [forecaster, piece]

@@ -8,18 +8,18 @@ import numpy as np
 from rollfc.common.arrays import FloatArray
 from rollfc.common.errors import InputError
 
-# The bulk is what remains of the values without the first of these shares at each end. If all that
-# remains is equal, the next share is tried.
+# The *bulk* is what remains when 5% of the values are cut off at each end. If all that remains is
+# equal, only 1% are cut off.
 TAILS = (0.05, 0.01)
-# Outliers hide the bulk once they stretch the axis to so many times its width.
+# Outliers hide the bulk once they stretch the axis to this many times its width.
 LONGEST_AXIS = 5
 
 
 def _without_outliers(values: FloatArray) -> tuple[float, float]:
     """Return the lowest and the highest value to show, which are infinite where none is cut.
 
-    The limits leave the bulk of the values at least a fifth of the axis, and cut no more than that
-    takes.
+    The limits leave the bulk of the values at least a fifth of the axis, and cut off no more values
+    than is needed for that.
     """
     for tail in TAILS:
         first, last = np.quantile(values, [tail, 1 - tail], method="nearest")

@@ -1,4 +1,7 @@
-"""Take the cases of a Murphy diagram from a backtest's table of forecasts."""
+"""Take the cases of a Murphy diagram from a backtest's table of forecasts.
+
+A *case* is one outcome with every model's forecast of it.
+"""
 
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
@@ -19,7 +22,11 @@ from rollfc.scoring.scales import usable_scales
 def forecast_column(
     functional: Functional, level: float, quantiles: list[float], has_samples: bool
 ) -> str | None:
-    """Return the column of the forecast table that holds a functional, or None for the samples."""
+    """Return the column of the forecast table that holds a functional, or None for the samples.
+
+    `quantiles` are the levels that the table has. None means that the functional must be computed
+    from the samples. Raise if there are none.
+    """
     if functional == "mean" or (functional == "expectile" and level == 0.5):
         return "mean"
     if functional == "quantile" and tidy_level(level) in quantiles:
@@ -90,7 +97,8 @@ def _selected_rows(
 def _merged_origins(pieces: list[_SelectedRows]) -> tuple[Timeline, IntArray]:
     """Return one timeline for all chunks, and the place of each case's origin on it."""
     timeline, places = Timeline.merge([piece.timeline for piece in pieces])
-    # `places` lists the cutoffs of one chunk after another, and a chunk's begin at its start.
+    # `places` lists the cutoffs of one chunk after another, and `starts` tells where each chunk
+    # begins.
     starts = np.cumsum([0, *(piece.timeline.cutoffs.size for piece in pieces[:-1])])
     origins = [places[start + piece.origins] for start, piece in zip(starts, pieces, strict=True)]
     return timeline, np.concatenate(origins)
@@ -99,8 +107,9 @@ def _merged_origins(pieces: list[_SelectedRows]) -> tuple[Timeline, IntArray]:
 def _suggested_lags(horizon: int | None, reach: int, origins_apart: int) -> int:
     """Return over how many neighbouring cases a band should allow for autocorrelation.
 
-    Bartlett's weights fade, so the lags go twice as far as errors overlap. Without a `horizon`,
-    each origin brings up to `reach` cases in a row, one for each step ahead.
+    Bartlett's weights fade, so the lags go twice as far as errors overlap. `horizon` is the one
+    step ahead that was selected, if any, and `reach` is the backtest's last step. Without a
+    `horizon`, each origin brings up to `reach` cases in a row, one for each step ahead.
     """
     if horizon:
         return 2 * (horizon - 1)

@@ -1,8 +1,10 @@
 """Compute Murphy curves and their standard errors, from arrays that are already checked.
 
-No array of cases by thresholds is ever made. Each case adds a simple piece to a curve over a range
-of theta. The kernels note in a *ledger*, which has a row for each theta, where each piece starts
-and ends. One pass over the ledger, the *sweep*, then adds them up (see `kernels/murphy.py`).
+A *case* is one outcome with its forecasts. A threshold is called theta, and a *knot* is the value
+of any forecast or outcome. No array of cases by thresholds is ever made. Each case adds a simple
+piece to a curve over a range of theta. The kernels note in a *ledger*, which has a row for each
+theta, where each piece starts and ends. One pass over the ledger, the *sweep*, then adds them up
+(see `kernels/murphy.py`).
 """
 
 from dataclasses import dataclass, replace
@@ -115,8 +117,9 @@ class Sweep:
     ) -> tuple[FloatArray, FloatArray]:
         """Return the mean difference of two curves and its standard error, at each theta.
 
-        Let d_i be the difference in case i, and m its mean. Bartlett's weight w_ij is
-        1 - |i - j| / (lags + 1) for two cases of one series at most `lags` apart, and else 0. Then
+        `series` has the code of each case's series. Let d_i be the difference in case i, and m its
+        mean. Bartlett's weight w_ij is 1 - |i - j| / (lags + 1) for two cases of one series at most
+        `lags` apart, and else 0. Then
 
             n (n - 1) se^2 = sum_ij w_ij (d_i - m) (d_j - m)
                            = sum_ij w_ij d_i d_j + m (m sum_i e_i - 2 sum_i e_i d_i),

@@ -1,7 +1,9 @@
 """Compute reliability curves and PIT histograms, with their 95% bands.
 
-The PIT (probability integral transform) of a case is the level of its forecast distribution at
-which the outcome fell. The bands allow for dependence between the cases, as `cases.py` explains.
+A *case* is one outcome with its forecasts. The PIT (probability integral transform) of a case is
+the level of its forecast distribution at which the outcome fell. The bands allow for dependence
+between the cases, as `cases.py` explains. A *spread* is a standard error with its degrees of
+freedom.
 """
 
 import numpy as np
@@ -15,7 +17,7 @@ from rollfc.drawing.reliability_data import PitHistogram, ReliabilityCurve
 
 CONFIDENCE = 0.95
 MOST_BINS = 10
-CASES_IN_A_BIN = 25  # What decides the number of bins, up to MOST_BINS.
+CASES_IN_A_BIN = 25  # This decides the number of bins, which is from 2 to MOST_BINS.
 
 
 def _margins(spreads: list[Spread], size: int) -> FloatArray:
@@ -43,7 +45,10 @@ def _bins(x: FloatArray, is_scored: BoolArray) -> BoolArray:
 
 
 def _mean_errors(group: GroupOfCases, errors: FloatArray, members: BoolArray) -> FloatArray:
-    """Return each bin's mean error with its interval, as the rows lower, mean and upper."""
+    """Return each bin's mean error with its interval, as the rows lower, mean and upper.
+
+    `members` is the mask [case, bin] from `_bins`.
+    """
     counts = members.sum(axis=0)
     means = np.where(members, errors[:, None], 0.0).sum(axis=0) / counts
     terms = np.where(members, errors[:, None] - means, 0.0) / counts
@@ -109,8 +114,9 @@ def _below_quantiles(
 ) -> FloatArray:
     """Return how much of each case lies below each quantile: [case, level].
 
-    A few quantiles do not tell F(y - 1) and F(y) of a count. So the outcomes that equal a quantile
-    are split between its two sides, in the shares that bring it nearest to its level.
+    Quantiles that cross are sorted first. A few quantiles do not tell the forecast's distribution
+    function at y - 1 and at y, which the PIT of a count needs. So the outcomes that equal a
+    quantile are split between its two sides, in the shares that bring it nearest to its level.
     """
     quantiles = np.sort(quantiles, axis=1)
     is_below = y[:, None] < quantiles
@@ -124,7 +130,8 @@ def _below_quantiles(
 def pit_histogram(group: GroupOfCases) -> PitHistogram | None:
     """Return the histogram of the group's PIT values, or None for too few cases.
 
-    Samples give bins of equal width. Without samples, the quantiles' levels are the bins' edges.
+    Samples give at least five bins of equal width. Without samples, the quantiles' levels are the
+    bins' edges, and only the cases that have all quantiles count.
     """
     names = [name for name in group.levels if group.is_scored(name).any()]
     if group.is_sampled.any():

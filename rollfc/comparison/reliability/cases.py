@@ -1,8 +1,8 @@
 """Cut a table into groups of cases, and estimate how much a mean over a group varies by chance.
 
-Cases are seldom independent. So the estimates use the verdict's *units*, which are whole series or
-whole origins (see `comparison/units.py`). Each kind of unit that can be used gives one `Spread`:
-standard errors with their degrees of freedom.
+A *case* is one outcome with its forecasts. Cases are seldom independent. So the estimates count
+whole series or whole origins as observations, the *units* of `comparison/units.py`. Each kind of
+unit that can be used gives one `Spread`: standard errors with their degrees of freedom.
 """
 
 from dataclasses import dataclass
@@ -68,8 +68,9 @@ class GroupOfCases:
     def below_levels_of_samples(self, levels: FloatArray) -> FloatArray:
         """Return how much of each case's PIT lies below each level: [case, level].
 
-        The PIT is spread evenly over the ranks that the outcome shares with any equal samples. For
-        counts that is from F(y - 1) to F(y) (Czado, Gneiting and Held 2009).
+        The PIT is the level of the forecast distribution F at which the outcome fell. It is spread
+        evenly over the ranks that the outcome shares with any equal samples. For counts that is
+        from F(y - 1) to F(y) (Czado, Gneiting and Held 2009).
         """
         assert self.samples is not None
         y = self.y[:, None]
@@ -86,11 +87,11 @@ class GroupOfCases:
         return RowUnits.or_in_order(self.table[keys].iloc[self.rows], self.series_groups)
 
     def design(self, is_counted: BoolArray) -> Design:
-        """Return the verdict's units of the marked cases."""
+        """Return both ways to cut the marked cases into units: by series, and by origin."""
         return UnitSums.of_models(self.y[:, None], self._units, is_counted.astype(float)).design
 
     def spreads_of_totals(self, terms: FloatArray, is_counted: BoolArray) -> list[Spread]:
-        """Return how much each column's total varies, on each kind of unit that serves the verdict.
+        """Return how much each column's total varies, on each kind of unit that can be used.
 
         `terms` is [case, column], and each column adds up to zero over the marked cases. No total
         is taken to vary less than it would if the cases were independent. Without enough units, the
@@ -127,7 +128,11 @@ class GroupOfCases:
 
 
 def _forecast_columns(frame: pd.DataFrame) -> tuple[dict[str, str], dict[str, float]]:
-    """Return the table's column for each forecast that is checked, and the quantiles' levels."""
+    """Return the table's column for each forecast that is checked, and the quantiles' levels.
+
+    Both are by the forecast's name. The column `median` serves as "q0.5" only if the table has
+    neither a mean nor that quantile.
+    """
     quantiles = quantile_columns(frame)
     if "mean" not in frame and "median" in frame and 0.5 not in quantiles:
         quantiles = dict(sorted((quantiles | {0.5: "median"}).items()))

@@ -1,7 +1,8 @@
 """Find faults of calibration that are too large and too lasting to be chance, and word them.
 
-Each group is checked for a bias, for the coverage of some central intervals, and for the share of
-outcomes below some quantiles. Start with `check_calibration`, at the end.
+A *case* is one outcome with its forecasts. Each group of cases, such as those of one model, is
+checked for a bias, for the coverage of some central intervals, and for the share of outcomes below
+some quantiles. Start with `check_calibration`, at the end.
 
 A shock that all series share makes ideal forecasts miss together. So a fault is claimed only from
 enough origins, and all claims about all groups together are wrong in at most 5% of runs.
@@ -24,10 +25,10 @@ from rollfc.scoring.score import central_intervals
 
 # A smaller fault, in standard deviations of one case, costs under 1% of the score.
 LEAST_THAT_MATTERS = 0.1
-# The levels that are checked are the outermost ones, and the nearest to these.
+# The levels that are checked are the outermost ones, and those nearest to these.
 USUAL_LEVELS = (0.1, 0.9)
-# The level of significance is divided by the number of checks, but at least by this. At the whole
-# level, a weak shock that lasts gave a false bias in 14% of simulated runs.
+# The level of significance is divided by the number of checks, but at least by this. Without that,
+# a weak shock that lasts gave a false bias in 14% of simulated runs.
 LEAST_DIVISOR = 4
 
 
@@ -35,8 +36,9 @@ class CalibrationCheck(NamedTuple):
     """One check of one group, with its p-value, which is 1 if the fault is too small to matter.
 
     Its `words` name the fault, and the `fact` is what happened. The `kind` is "bias", "low" or
-    "high" for a quantile, or "narrow", "aside" or "wide" for an interval. Those have their level in
-    `percent`, and a bias has the `mean_error` that would cure it.
+    "high" for a quantile, or "narrow", "aside" or "wide" for an interval. "aside" is an interval
+    that misses too often, mostly on one side. A quantile or an interval has its level in `percent`.
+    A bias has its `mean_error`, outcome minus forecast.
     """
 
     group: GroupOfCases
@@ -49,7 +51,7 @@ class CalibrationCheck(NamedTuple):
 
 
 class Findings(NamedTuple):
-    """The `faults` that are sure among `n_checks`, and `remarks` on what is not."""
+    """The `faults` that are sure among `n_checks`, and `remarks` on what is not sure."""
 
     faults: list[CalibrationCheck]
     remarks: list[str]
@@ -72,6 +74,7 @@ class _Quantile(NamedTuple):
 def _pvalue(effect: float, spreads: list[Spread], deviation: float) -> float:
     """Return the most cautious p-value of an effect, or 1 if the effect is too small to matter.
 
+    Each of the `spreads` is a standard error of the effect, with its degrees of freedom.
     `deviation` is the standard deviation of one case.
     """
     if abs(effect) <= LEAST_THAT_MATTERS * deviation:
@@ -151,8 +154,9 @@ def _test_share(
     """Test that the `nominal` share lies between those of the strict and of the loose event.
 
     The strict event leaves out the outcomes that equal a quantile, and the loose one includes them.
-    The two differ for counts, whose outcomes often equal a quantile. Return the share that is
-    nearer to the nominal one, and the p-value.
+    The two differ for counts, whose outcomes often equal a quantile. Return a share and the
+    p-value. The share is the strict event's if that is above the nominal one, and otherwise the
+    loose event's.
     """
     strict, loose = events
     is_too_large = strict[is_scored].mean() > nominal
@@ -217,7 +221,12 @@ def _check_group(group: GroupOfCases, unit: str) -> Iterator[CalibrationCheck]:
 
 
 def check_calibration(groups: list[GroupOfCases], scaled: bool) -> Findings:
-    """Check the groups' means, quantiles and intervals, allowing for the number of checks."""
+    """Check the groups' means, quantiles and intervals, allowing for the number of checks.
+
+    `scaled` tells whether the values were divided by the scale of the MASE, which only changes the
+    words. A fault is sure if its p-value is below the significance level divided by the number of
+    checks (Bonferroni), or by `LEAST_DIVISOR` if that is more.
+    """
     unit = " times the series' usual change" if scaled else ""
     checks = [fault for group in groups for fault in _check_group(group, unit)]
     if not checks:

@@ -1,4 +1,9 @@
-"""Arrange the groups and their forecasts in the panels of a figure of reliability."""
+"""Arrange the groups and their forecasts in the panels of a figure of reliability.
+
+A *group* holds the outcomes and forecasts of, say, one model (`cases.py`). A *key* is the text
+below a figure. Each `plot_` function returns the figure if it has several panels, and otherwise the
+axes.
+"""
 
 from functools import partial
 from typing import Any

@@ -1,7 +1,8 @@
 """Split a score into miscalibration, discrimination and uncertainty.
 
-This is the CORP decomposition (Dimitriadis, Gneiting and Jordan 2021). The forecasts are
-*recalibrated* by an isotonic regression of the outcomes on them. With S for the mean score,
+This is the CORP decomposition (Dimitriadis, Gneiting and Jordan 2021). A *case* is one outcome with
+its forecasts. The forecasts are *recalibrated* by an isotonic regression of the outcomes on them.
+With S for the mean score,
 
     miscalibration = S(forecasts) - S(recalibrated)
     discrimination = S(best constant) - S(recalibrated)

@@ -1,4 +1,7 @@
-"""`rf.reliability` and its result."""
+"""`rf.reliability` and its result.
+
+A *case* is one outcome with its forecasts.
+"""
 
 from __future__ import annotations
 
@@ -90,7 +93,7 @@ class Reliability:
     def __init__(
         self, forecasts: Forecasts, by: Names | None, scaled: bool, groups: SeriesGroups | None
     ) -> None:
-        """Split each score. The series of each of the `groups` are one unit in bands and tests."""
+        """Split each score. Bands and tests count the series of each of the `groups` as one."""
         columns = list(dict.fromkeys(names_of(by)))
         self._scaled = scaled
         self._groups = groups_of_cases(forecasts, columns, scaled, groups)
@@ -113,7 +116,7 @@ class Reliability:
     ) -> Any:
         """Draw reliability curves, PIT histograms, or the parts of the scores.
 
-        The bands allow for errors that overlap, persist or move together, as the verdict does.
+        The bands allow for errors that overlap, persist or move together, as `rf.compare` does.
 
         Parameters
         ----------

@@ -1,4 +1,9 @@
-"""Add up the scores of a verdict for each group of its forecasts, such as each step ahead."""
+"""Add up the scores of a verdict for each group of its forecasts, such as each step ahead.
+
+The *entries* are the forecasts or scores, and the *terms* are the metric, the weights and the
+models that `rf.compare` chose for them. `Standings` (`verdict/standings.py`) makes one pass over
+the entries, and shows each chunk to a *listener*.
+"""
 
 from dataclasses import replace
 from functools import partial
@@ -59,7 +64,11 @@ class _GroupListener:
 
 
 def _one_pass(entries: Entries, terms: Terms, by: list[str]) -> list[GroupTotals]:
-    """Go through the forecasts once, and join each group's totals from all chunks."""
+    """Go through the forecasts once, and join each group's totals from all chunks.
+
+    In a hierarchy, a test takes all series as one observation, except in a group whose series are
+    all of one level.
+    """
     with_listener = replace(entries, new_listener=partial(_GroupListener, by))
     listener = Standings(with_listener, terms).listener
     assert isinstance(listener, _GroupListener)

@@ -17,7 +17,8 @@ from rollfc.common.typeset import latex_table, latex_text, literal, markdown_tab
 from rollfc.comparison.confidence_set import USUAL_CONFIDENCE
 
 STRONG_SIGNIFICANCE = 0.01  # The level for two stars.
-# Further columns go on in a block below, so that the table fits a terminal or a page.
+# Columns beyond this many characters go on in a block below, so that the table fits a terminal or a
+# page.
 TEXT_WIDTH = 100
 # LaTeX's article has lines of 345 points, 12 points between columns, and about 45 lines.
 LATEX_WIDTH = 330
@@ -107,7 +108,7 @@ def _are_numbers(heading: list[str]) -> list[bool]:
 
 
 def _in_blocks(rows: list[list[str]], per_block: int) -> list[list[list[str]]]:
-    """Cut a table into blocks of at most `per_block` columns of numbers, as evenly as fits.
+    """Cut a table into blocks of at most `per_block` columns of numbers, of similar sizes.
 
     Each block starts with the column of names again. The result is [block][row][column].
     """
@@ -132,7 +133,7 @@ class ResultsTable:
     by : list of str
         The columns that make the groups.
     notes : list of str
-        What was left out or weighed down, and what the tests cannot speak for.
+        What was left out or weighed down, and the limits of the tests.
     """
 
     table: pd.DataFrame

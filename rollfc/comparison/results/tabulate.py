@@ -1,4 +1,8 @@
-"""`rf.results_table`: compute each model's score, ratio and tests in each group of forecasts."""
+"""`rf.results_table`: compute each model's score, ratio and tests in each group of forecasts.
+
+The *entries* are the forecasts or scores (`verdict/entries.py`). To *judge* them is to choose the
+metric, the weights and the models to rank, as `rf.compare` does (`verdict/judgement.py`).
+"""
 
 from dataclasses import replace
 
@@ -32,8 +36,9 @@ PERMUTATIONS = 999
 def _pvalues_against(baseline: int, sums: UnitSums) -> FloatArray:
     """Return the p-value of each model against the baseline, which is a column of `sums`.
 
-    Where both the series and the origins serve as units of the test, the larger p-value counts. It
-    is NaN for the baseline itself, and where the units are too few.
+    The test counts whole series or whole origins as observations (`comparison/units.py`). Where
+    both are used, the larger p-value counts. It is NaN for the baseline itself, and where series
+    and origins are too few.
     """
     pvalues = np.full(sums.by_series.shape[1], np.nan)
     for model in range(pvalues.size):
@@ -51,7 +56,11 @@ def _has_scores(sums: UnitSums) -> bool:
 
 
 def _results_of_a_group(group: GroupTotals, judgement: Judgement, baseline: int) -> pd.DataFrame:
-    """Return a row for each ranked model. A group without any scores has NaN."""
+    """Return a row for each ranked model. A group without any scores has NaN.
+
+    `baseline` is that model's column in the sums. The ratios are NaN if its mean is not positive,
+    or if any score is negative.
+    """
     table = pd.DataFrame({"model": judgement.standings.terms.ranked})
     sums = group.sums
     if not _has_scores(sums):
@@ -68,7 +77,7 @@ def _results_of_a_group(group: GroupTotals, judgement: Judgement, baseline: int)
 
 
 def _about_the_groups(groups: list[GroupTotals], results: list[pd.DataFrame]) -> list[str]:
-    """Return notes on why some groups have NaN, and on what the tests cannot speak for.
+    """Return notes on why some groups have NaN, and on the limits of the tests.
 
     The causes of NaN are also given as warnings.
     """
@@ -96,7 +105,7 @@ def _about_the_groups(groups: list[GroupTotals], results: list[pd.DataFrame]) ->
             causes[cause] = causes.get(cause, 0) + 1
 
     def sentence(text: str, count: int) -> str:
-        """Make a sentence of a text, which says how many groups it is about unless it is all."""
+        """Make a sentence of a text. It gives the `count` of groups, unless that is all of them."""
         if count == len(groups):
             return text[0].upper() + text[1:]
         return f"In {count:,} of the {counted(len(groups), 'column')}, {text}"

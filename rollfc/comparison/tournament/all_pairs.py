@@ -7,8 +7,9 @@ Let S[i, j] be model i's total score on the forecasts that it shares with j. The
     scaled skill = skill[i] / skill[baseline]
 
 Lower is better, unless the scores are negative. If the table tells the origins, the default test
-and the intervals rest on whole series and origins, as in the verdict. Otherwise they take single
-forecasts as independent.
+and the intervals count whole series or whole origins as observations, as `rf.compare` does. Those
+are the *units* of `comparison/units.py`, which the options call blocks. Without origins, the test
+and the intervals take single forecasts as independent.
 """
 
 from collections.abc import Callable
@@ -116,8 +117,8 @@ class AllPairs:
     def _units(self) -> list[Units]:
         """The kinds of unit that the forecasts of all models together allow.
 
-        The first use also sets `too_few_blocks` and `scope`, and notes what the units cannot speak
-        for.
+        The first use also sets `too_few_blocks` and `scope`, and adds a note if the origins or the
+        series are too few.
         """
         design = self._unit_sums.design
         blocks = self.rules.blocks
@@ -136,10 +137,11 @@ class AllPairs:
         return units
 
     def _drop_pairs_without_evidence(self) -> None:
-        """Set a pair's counts to zero if all that it shares is exact, and just one errs elsewhere.
+        """Set the counts and wins to zero for each pair whose shared forecasts tell nothing.
 
-        A model that always fails still forecasts zero for a series that has ended. That must not
-        count as a tie with a model that works.
+        That is so if both models score zero on all of them, and only one of the two has a score
+        other than zero elsewhere. A model that always fails still forecasts zero for a series that
+        has ended. That must not count as a tie with a model that works.
         """
         has_errors = np.diag(self.sums) != 0
         are_both_exact = (self.sums == 0) & (self.sums.T == 0)
@@ -203,8 +205,9 @@ class AllPairs:
     def skill(self, sums: FloatArray | None = None) -> tuple[FloatArray, FloatArray]:
         """Return the relative skill and the scaled skill, each by [..., model].
 
-        The scaled skill is NaN without a baseline. Pairs that share no forecast are left out of the
-        mean. With other `sums`, as for `ratios`, so is every ratio that is undefined.
+        The scaled skill is NaN without a baseline. The mean leaves out the pairs that share no
+        forecast, and the ratio to the baseline unless `include_baseline`. With other `sums`, as for
+        `ratios`, it also leaves out every ratio that is undefined.
         """
         baseline = self.baseline
         logs = np.log(self.ratios(sums))
@@ -244,7 +247,7 @@ class AllPairs:
             return list(np.exp(np.stack([logs - margins, logs + margins], axis=1)))
 
     def _influences_on_skill(self, units: Units) -> FloatArray:
-        """Return each unit's influence on both log skills, by [unit, kind of skill, model]."""
+        """Return each unit's share in the log skills' errors, by [unit, kind of skill, model]."""
         # The sums without each unit, by [unit, model, opponent]. Rounding must not flip their sign.
         without_each = np.abs(self.sums - self._unit_sums.over(units)) * np.sign(self.sums)
         return jackknife_influences(np.log(self.skill(without_each)).swapaxes(0, 1))

@@ -55,7 +55,7 @@ class Chunks(NamedTuple):
     """A table of scores in chunks that share no series, and that each name every model.
 
     Each call of `frames` reads them from the start. The series of each of the `groups` count as one
-    unit in the tests.
+    observation in the tests.
     """
 
     frames: Callable[[], Iterable[pd.DataFrame]]
@@ -250,10 +250,10 @@ def pairwise_comparison(
     seed : int, default 0
         The seed of all that is random.
     blocks : {"auto", "origins", "series"}, default "auto"
-        The units that are taken as independent.
+        What the test takes as independent: whole origins, or whole series.
     n_bootstrap : int, default 0
         Above 0, the skill gets intervals. They come from the jackknife if the table tells its
-        origins, and otherwise from so many resamples.
+        origins, and otherwise from this many resamples.
     confidence : float, default 0.95
         The level of those intervals.
 
@@ -307,7 +307,7 @@ def pairwise_comparison(
 
 
 def note_other_leader(tournament: Tournament, entries: Entries) -> None:
-    """Add a note if the verdict, under its default metric, names another leader."""
+    """Add a note if `rf.compare` would name another best model. Groups of `by` get no note."""
     skill = tournament.skill.dropna(subset="relative_skill")
     if tournament.by or skill.empty:
         return

@@ -69,7 +69,7 @@ class Tournament:
 
     @property
     def method(self) -> str:
-        """The metric, the unit and the test in one line."""
+        """The metric, the columns that identify a forecast, and the test, in one line."""
         metric = self.metric if self._measure is None else self._measure.name
         return f"Metric: {metric}. Unit: {', '.join(map(str, self.unit))}. Test: {self.test}."
 

@@ -13,8 +13,9 @@ def describe_group(ratios: pd.DataFrame, negative: bool, all_pairs: AllPairs) ->
     """Return sentences on which model is ahead in one group, by how much, and how surely.
 
     `ratios` has the group's rows of `Tournament.ratios`, and `negative` tells whether the scores
-    are negative. The leader has the best mean log ratio. Its closest rival is the one against which
-    its ratio is worst, and which may even beat it.
+    are negative. `all_pairs` has the group's measure, and the limits of its tests. The leader has
+    the best mean log ratio. Its closest rival is the one against which its ratio is worst, and
+    which may even beat it.
     """
     ratios = ratios[ratios["mean_scores_ratio"].notna()]
     # Among negative scores the better one has the larger ratio. In `log`, lower is always better.

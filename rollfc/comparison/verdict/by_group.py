@@ -1,6 +1,7 @@
 """Give a verdict on each group of a table's rows, for the command `rollfc compare`.
 
-That command also shows a tournament, which needs the scores as these verdicts weigh them.
+A verdict is the result of `rf.compare`. The command also shows a tournament
+(`rf.pairwise_comparison`), which needs the scores as these verdicts weigh them.
 """
 
 from dataclasses import replace
@@ -23,13 +24,14 @@ from rollfc.scoring.score import scores_of_measure
 class Verdicts:
     """The verdict on a table, or on each group of its rows by the columns `by`.
 
-    For a hierarchy, `levels` has the level of each series. By default the table tells them.
+    For a hierarchy, `levels` has the level of each series. By default the table tells them. `unit`
+    has the columns that identify a forecast, or is None to find them.
 
         sentences  the lines of all verdicts, each after the label of its group
-        weighted   the table of scores on which a tournament agrees with the verdicts
+        weighted   the table of scores, each times its series' weight in the verdict
         metric     the name of the metric, which is chosen on the whole table
-        groups     the groups of series that count as one unit, or None; these are not `by`
-        entries    those of the whole table
+        groups     the groups of series that a test counts as one, or None; these are not `by`
+        entries    the forecasts or scores of the whole table (`entries.py`)
     """
 
     def __init__(

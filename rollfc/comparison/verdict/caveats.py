@@ -1,6 +1,9 @@
 """Write the notes that end a verdict: what weakens its claims, and what it leaves out.
 
-A function that writes one note returns None if the note does not apply.
+The *leader* is the model with the lowest mean score, and the other ranked models are its *rivals*.
+The two *claims* are that it beats them across series, and at other times. The leader's *gain* in a
+series is the rival's total score there minus its own. A function that writes one note returns None
+if the note does not apply.
 """
 
 import math
@@ -16,12 +19,12 @@ from rollfc.comparison.verdict.rules import LARGEST_MULTIPLE
 from rollfc.comparison.verdict.standings import Standings
 from rollfc.comparison.wording import spoken_names, spoken_share
 
-# A few series carry a lead if one in `FEW_IN` of all series, and at most `MOST_FEW`, make the share
-# `MOST_OF_A_LEAD` of it.
+# A few series *carry* a lead if their gains make at least the share `MOST_OF_A_LEAD` of it. "A few"
+# is one in every `FEW_IN` series, but at least 1 and at most `MOST_FEW`.
 FEW_IN = 20
 MOST_FEW = 10
 MOST_OF_A_LEAD = 2 / 3
-# A lead of so many standard errors is sure.
+# A lead of this many standard errors is sure.
 SURE_DEVIATE = 3.0
 NAME_THE_GROUPS = (
     "So the claim across series is less sure than it says. Name those that belong together with "
@@ -36,6 +39,8 @@ def about_alike_series(ranking: Ranking) -> str | None:
     It gets a note only if the leader's total gain is less than `SURE_DEVIATE` standard errors, with
 
         se = sqrt(inflation * number of series) * sd(gain in a series)
+
+    The inflation is the factor by which moving together raises the variance (`likeness.py`).
     """
     standings = ranking.standings
     sums = standings.separate_sums
@@ -117,6 +122,7 @@ def _about_carriers(ranking: Ranking, rival: Rival) -> str | None:
     """Return a note that names the few series that make most of the lead over a rival.
 
     If they make more than all of it, the note says that the rival would do better without them.
+    With fewer than five series, that is the only note.
     """
     n_series = ranking.standings.n_series
     lead = rival.gains.sum()
@@ -171,7 +177,10 @@ def _about_failures(standings: Standings, with_advice: bool) -> list[str]:
 
 
 def about_the_forecasts(standings: Standings, with_advice: bool = True) -> list[str]:
-    """Return the notes on how the series were weighed, and on what was left out."""
+    """Return the notes on how the series were weighed, and on what was left out.
+
+    If `with_advice`, they also name the options that would change that.
+    """
     notes = [_about_capped_series(standings, with_advice), *_about_failures(standings, with_advice)]
     for reason, count in standings.left_out.items():
         if count:
@@ -180,7 +189,10 @@ def about_the_forecasts(standings: Standings, with_advice: bool = True) -> list[
 
 
 def about_the_lead(ranking: Ranking) -> list[str]:
-    """Return the notes on where the order would be another, and on which series carry the lead."""
+    """Return the notes on pairs that would swap if judged alone, and on series that carry a lead.
+
+    The second is only for the closest rival to which it applies.
+    """
     notes = []
     if about_order := _about_reversed_pairs(ranking.judgement):
         notes.append(about_order)

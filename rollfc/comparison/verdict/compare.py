@@ -17,7 +17,12 @@ from rollfc.scoring.by_series import Grouping, Weights
 def compare_entries(
     entries: Entries, verdict_options: VerdictOptions, notes: Sequence[str] = ()
 ) -> Comparison:
-    """Judge the entries, test the two claims, and put it into words, with further `notes`."""
+    """Judge the entries, test the two claims, and put it into words, with further `notes`.
+
+    The entries are the forecasts or scores (`entries.py`), and `compare` names the two claims.
+    Where one of two models is the other with a planner's overrides, only the forecasts that were
+    changed are judged (`overrides.py`).
+    """
     entries, about_overrides = on_changed_cells(entries, verdict_options.metric)
     judgement = judge(entries, verdict_options)
     ranking = Ranking(judgement)

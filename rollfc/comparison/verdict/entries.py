@@ -2,6 +2,9 @@
 
 `Entries` hides whether they come from a user's table (`entries_of_table`) or from a finished run
 (`view/run.py`).
+
+A *verdict* is the result of `rf.compare`. A *stand-in* is a model whose score replaces that of
+another model's missing forecast. A model with too few scores is not *ranked*.
 """
 
 from collections.abc import Callable, Collection, Iterable
@@ -127,7 +130,7 @@ class Entries:
         return [measure]
 
     def scores(self, chunk: Forecasts, measure: Measure) -> tuple[pd.DataFrame, np.ndarray]:
-        """Return the chunk's scores, and for which rows a forecast was made."""
+        """Return the chunk's table of scores, and a mask of the rows that have a forecast."""
         if not self.scored:
             return scores_for_ranking(chunk, measure)
         frame = chunk.frame
@@ -158,10 +161,10 @@ class Entries:
 
 
 def scores_for_ranking(chunk: Forecasts, measure: Measure) -> tuple[pd.DataFrame, np.ndarray]:
-    """Return the scores that a measure is made of, and for which rows a forecast was made.
+    """Return the scores that a measure is made of, and a mask of the rows that have a forecast.
 
-    A forecast that misses by rounding counts as exact. Otherwise the last bits would rank models
-    that are all exactly right.
+    A forecast that misses only by a rounding error counts as exact. Otherwise the last bits would
+    rank models that are all exactly right.
     """
     frame = chunk.frame
     outcomes = numbers(frame, "y")
@@ -214,7 +217,10 @@ def _score_metrics(frame: pd.DataFrame, panel: bool) -> list[str]:
 
 
 def holds_scores(frame: pd.DataFrame, metric: str) -> bool:
-    """Tell whether a table has the scores for this metric, rather than forecasts to score."""
+    """Tell whether a table has the scores for this metric, rather than forecasts to score.
+
+    A table with any score and no outcomes also counts as one of scores.
+    """
     if "model" not in frame:
         return False
     if metric == "auto":
@@ -244,7 +250,7 @@ def _value_by_series(keys: pd.DataFrame, column: str) -> pd.Series:
 
 
 def _levels_in(keys: pd.DataFrame, series: SeriesKeys) -> pd.Series | None:
-    """Return the level of each series, or None unless the table is a hierarchy that tells them."""
+    """Return each series' level, or None unless the table is a hierarchy and names every level."""
     if LEVEL not in keys or not has_sums(series.ids) or keys[LEVEL].hasnans:
         return None
     return _value_by_series(keys, LEVEL).astype(str)

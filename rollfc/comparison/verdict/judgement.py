@@ -3,6 +3,10 @@
 Start at `judge`. It usually takes one pass over the forecasts. It takes another whenever a pass
 shows that the terms must change: the metric cannot score a model, a model has too few scores to be
 ranked, or a series must be weighed down.
+
+The *entries* are the forecasts or scores (`entries.py`). The *terms* say what a pass adds up, and
+the *standings* are its totals (`standings.py`). A series' *cap* is a further weight of at most 1,
+which weighs it down if its scores are huge (`capping_weights` in `rules.py`).
 """
 
 from dataclasses import dataclass, replace
@@ -37,7 +41,8 @@ from rollfc.scoring.measures import NAIVE2, SCALED_FORMS, WIS_PARTS, Measure, bl
 def caps_series(verdict_options: VerdictOptions, measure: Measure) -> bool:
     """Tell whether series with huge scaled scores are weighed down, as by `capping_weights`.
 
-    That is done only under the default metric. A metric that the user names is a plain mean.
+    That is done only under the default metric, and only if it is scaled. A metric that the user
+    names is a plain mean.
     """
     return verdict_options.metric == "auto" and measure.is_scaled
 
@@ -169,7 +174,8 @@ def _checked_terms(entries: Entries, verdict_options: VerdictOptions, measure: M
     """Check the user's options against the entries, and return the terms that rank all models.
 
     In a hierarchy, each level gets the same weight unless the user gave weights. All its series
-    become one group, and the user's groups apply only to the separate series.
+    become one group, and the user's groups apply only to the one level that the test across series
+    uses (`separate_series.py`).
     """
     if verdict_options.fill is not None and verdict_options.fill not in entries.models:
         raise InputError(
@@ -196,7 +202,7 @@ def _checked_terms(entries: Entries, verdict_options: VerdictOptions, measure: M
 
 
 def _about_levels(levels: pd.Series, standings: Standings) -> str:
-    """Return the note that a hierarchy's levels weigh the same, which names any without scores."""
+    """Return the note that a hierarchy's levels weigh the same. It names levels without scores."""
     scored = list(compress(standings.series_names, standings.sums.series_counts > 0))
     scored_levels = set(levels[levels.index.map(series_name).isin(scored)])
     unscored = [level for level in levels_from_the_top(levels) if level not in scored_levels]

@@ -14,11 +14,11 @@ from rollfc.comparison.timeline import Timeline
 from rollfc.comparison.unit_sums import RowUnits, UnitSums, model_sums
 from rollfc.comparison.units import effective_number, sum_rows
 
-# Copies matter once they make a total vary this many times as much as independent series would.
+# Copies matter once they give at least this inflation.
 NOTABLE_INFLATION = 1.2
 # Equal pairs of series must be this many times as common as chance would make them.
 TIMES_CHANCE = 3
-# The scores of copies agree in so many leading bits, even if one has another unit of measurement.
+# The scores of copies agree in this many leading bits, even if one has another unit of measurement.
 MATCHING_BITS = 32
 # The chance that independent series are said to move together.
 FALSE_ALARMS = 0.025
@@ -114,17 +114,19 @@ class Movements:
         return sum_rows(np.concatenate(self._summed_moves), origins)
 
     def inflation(self, sums: UnitSums, first: int, second: int) -> float:
-        """Return how many times more the gap of two models varies than independent series allow.
+        """Return the inflation of the gap between two models, given by their columns in `sums`.
 
-        The result is 1 where chance could explain it, or where huge scores hide it. If g[s, t] is
-        the first model's move minus the second's, in series s at origin t, then
+        The result is the ratio below. It is 1 instead if chance could explain the ratio, if there
+        is in effect only one origin, if the gap never moves, or if huge scores overflow. If g[s, t]
+        is the first model's move minus the second's, in series s at origin t, then
 
             ratio = sum over t of (sum over s of g[s, t])^2 / sum over s and t of g[s, t]^2
 
         For independent series, that is taken as chi-squared over its degrees of freedom. With n for
-        the effective number of origins, and r for the lag-1 autocorrelation of g plus 1 / n,
+        the effective number of origins, and r for the lag-1 autocorrelation of g plus 1 / n (kept
+        between 0 and 1),
 
-            dof = (n - 1) * (1 - r^2) / (1 + r^2)
+            dof = max((n - 1) * (1 - r^2) / (1 + r^2), 1)
         """
         from scipy.special import chdtri
 

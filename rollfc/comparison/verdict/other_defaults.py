@@ -1,6 +1,8 @@
 """Write a note when a tournament or a confidence set has another leader than the verdict.
 
-That can happen because their default metric follows scoringutils, and the verdict's does not.
+The verdict is that of `rf.compare`, and the leader is the model with the best score. The leaders
+can differ because the default metric of the other two follows R's scoringutils, and the verdict's
+does not.
 """
 
 from collections.abc import Collection
@@ -17,7 +19,8 @@ def about_other_leader(
 ) -> list[str]:
     """Return a note if the verdict's leader is none of the `leaders` by the mean of `score`.
 
-    `result` names what ranked them so, such as "tournament".
+    `result` names what ranked them so, such as "tournament". The list is empty if there is no note.
+    There is also none if the verdict cannot be made, or has negative scores.
     """
     if entries.metrics in ([], [score]):  # The verdict has no other metric to go by.
         return []

@@ -1,6 +1,7 @@
 """Narrow the comparison of a plan with a planner's overrides down to the cells that were changed.
 
-The entries then have two models: the plan, and the plan with the values that the planner typed over
+The *entries*, which are the forecasts or scores to compare (`entries.py`), then have two models:
+the plan, which is a model's own forecasts, and the plan with the values that the planner typed over
 it. A *cell* is one forecast, so it has a row for each of the two. On the unchanged cells they
 agree, and those would only dilute the difference.
 """
@@ -29,7 +30,10 @@ def are_plan_and_overrides(models: Collection[object]) -> bool:
 
 
 def changed_rows(chunk: Forecasts, column: str, unit: list[str] | None = None) -> Forecasts:
-    """Return both models' rows of the forecasts in which they differ in this column."""
+    """Return both models' rows of the forecasts in which they differ in this column.
+
+    `unit` has the columns that identify a forecast. By default they are found from the table.
+    """
     frame = chunk.frame
     keys = identifying_columns(frame, column)
     unit = unit or [name for name in key_columns(keys) if name not in ("model", column)]
@@ -60,9 +64,9 @@ def on_changed_cells(entries: Entries, metric: str) -> tuple[Entries, list[str]]
     """Return the entries with only the cells that the overrides changed, and notes on that choice.
 
     Entries that are not a plan and its overrides stay as they are. A planner types only a point
-    forecast, so the default metric is one of points. Of a hierarchy, only the lowest level is
-    judged that has a changed cell with an outcome: with the same weight for each level, one cell of
-    the total would outweigh all items.
+    forecast, so the default metric is one of points. In a hierarchy only one level is judged: the
+    lowest that has a changed cell with an outcome. With the same weight for each level, one cell of
+    the total would outweigh all items. It is an error if no changed cell has an outcome.
     """
     if not are_plan_and_overrides(entries.models):
         return entries, []

@@ -1,6 +1,10 @@
 """Test the verdict's two claims on a judgement's totals, and make the ranked table.
 
-A model's *place* is its column in the sums, and not its rank.
+The claims are that the *leader*, the model with the lowest mean score, beats every rival across
+series, and that it does so at other times. Their tests count whole series or whole origins as
+observations, the *units* of `comparison/units.py`. In a hierarchy, the first claim uses only the
+*separate* series, those of one level (`separate_series.py`). A model's *place* is its column in the
+sums, and not its rank.
 """
 
 import math
@@ -103,7 +107,8 @@ class Ranking:
     def _rival(self, place: int) -> Rival:
         """Compare the model at this place with the leader.
 
-        The interval of the ratio covers its interval on each of `design.units_to_use()`.
+        The ratio gets an interval on each kind of unit in `design.units_to_use()`. The result runs
+        from the lowest of their ends to the highest.
         """
         leaders_mean, rivals_mean = self.judgement.means[[self.leader_place, place]]
         is_level = bool(are_tied(leaders_mean, rivals_mean))
@@ -159,7 +164,8 @@ class Ranking:
 
         The claim's p-value is the largest of the two-sided p-values against the rivals. If that is
         not significant, a single rival can still be named as beaten. Its p-value must then stay
-        significant after the adjustment for all pairs.
+        significant after the adjustment for all pairs, at half the level if both claims can be
+        tested.
         """
         if not units.suffice or not self.rivals:
             return Claim(math.nan, [])
@@ -184,7 +190,7 @@ class Ranking:
 
     @cached_property
     def _ranks(self) -> FloatArray:
-        """The ranks within each series that counts, with a column for each model, best first."""
+        """The ranks by [series, model], best model first, in the series with weighted scores."""
         ranks = _ranks_within_series(self.sums.by_series[self.sums.series_counts > 0])
         return ranks[:, self.judgement.order]
 

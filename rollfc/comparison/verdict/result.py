@@ -32,7 +32,7 @@ class Grounds:
 
     @property
     def about_intervals(self) -> str:
-        """Say which claim the intervals of the verdict's table serve."""
+        """A sentence on where the table's intervals hold: across series, or at other times."""
         if all(math.isnan(rival.lower) for rival in self.ranking.rivals):
             return "There are no intervals."
         return f"Each 95% interval is for one pair, {self.ranking.design.scope()}."

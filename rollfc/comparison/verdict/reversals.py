@@ -1,4 +1,9 @@
-"""Find where two models swap their order: at the latest origins, or without the other models."""
+"""Find where two models swap their order: at the latest origins, or without the other models.
+
+The *leader* is the model with the lowest mean score, and the other ranked models are its *rivals*.
+A *unit* is what the test in time counts as one observation. It is usually one origin, of all series
+together. Neighbouring origins with few forecasts are pooled into one unit (`comparison/units.py`).
+"""
 
 import math
 from collections.abc import Iterator
@@ -14,7 +19,7 @@ from rollfc.comparison.verdict.judgement import Judgement, caps_series
 from rollfc.comparison.verdict.rules import LARGEST_MULTIPLE
 from rollfc.kernels.all_pairs import NOT_REVERSED, REVERSED_BY_MISSING, mark_reversed_pairs
 
-# A late reversal needs so many units in time, and so many of them after the change.
+# The fewest units that `late_reversal` needs: in all, and after the change.
 FEWEST_ORIGINS = 6
 FEWEST_LATEST = 2
 
@@ -24,7 +29,7 @@ class ReversedPair(NamedTuple):
 
     `behind` and `ahead` are as the verdict ranks them. `by_missing_forecasts` tells whether the two
     share forecasts that the verdict left out because another model lacks them. If not, the cause is
-    the weights of the series.
+    that the other models' scores change which series are weighed down, or by how much.
     """
 
     behind: str
@@ -35,8 +40,10 @@ class ReversedPair(NamedTuple):
 def reversed_pairs(judgement: Judgement) -> Iterator[ReversedPair]:
     """Yield the pairs of models whose order would swap if they were judged alone.
 
-    A pair alone is judged on all forecasts that both made, and caps the series by its own scores.
-    The leader's pairs come first.
+    A pair alone can differ from the verdict in two ways. It is judged on all forecasts that both
+    made, even those that another model lacks. And where the verdict *caps* series, the pair does so
+    by its own scores: a series whose mean score is over `LARGEST_MULTIPLE` times the median of all
+    series is weighed down to that (`rules.py`). The leader's pairs come first.
     """
     standings = judgement.uncapped
     sums = judgement.uncapped.sums
@@ -45,6 +52,7 @@ def reversed_pairs(judgement: Judgement) -> Iterator[ReversedPair]:
         return
     order = np.array(judgement.order)
     n_models = order.size
+    # For each chunk, every pair's sums of the forecasts that both have and some other model lacks.
     partly_shared = standings.partly_shared
     # An empty first piece lets the arrays be joined even if nothing is partly shared.
     empty = np.empty((0, n_models, n_models))
@@ -69,16 +77,20 @@ def reversed_pairs(judgement: Judgement) -> Iterator[ReversedPair]:
 
 
 class LateReversal(NamedTuple):
-    """The number of latest origins at which a rival is ahead, and the share by which it is."""
+    """The number of latest origins at which a rival is ahead, and its `lead` there.
+
+    The lead is a share of the leader's total score there, or of the rival's if that is zero.
+    """
 
     n_origins: int
     lead: float
 
 
 def _memory(residuals: FloatArray) -> float:
-    """Return how many origins are worth one independent one: (1 + rho) / (1 - rho).
+    """Return how many units are worth one independent one: (1 + rho) / (1 - rho).
 
-    rho is the lag-1 autocorrelation of the residuals around the early mean and the late mean.
+    rho is the lag-1 autocorrelation of the residuals around the early mean and the late mean. It is
+    corrected for its bias, and kept between 0 and 0.95.
     """
     correlation = residuals[1:] @ residuals[:-1] / (float(residuals @ residuals) or 1.0)
     # Fitting the two means makes this estimate too low by (2 + 4 rho) / n.
@@ -90,16 +102,22 @@ def late_reversal(pair: UnitSums, n_rivals: int) -> LateReversal | None:
     """Return the latest origins at which the rival is ahead, if chance does not explain the change.
 
     `pair` has the leader's sums and the rival's, in that order. None means that there is no such
-    reversal. Each of the n units in time has a gap, which is negative where the rival is better:
+    reversal, or too few units to tell. Each of the n units has a gap between the two total scores,
+    which is negative where the rival is better:
 
         gap = (rival - leader) / (|rival| + |leader|)
 
-    Every split in the second half of the units is tried. Of those after which the rival is ahead,
-    the one with the largest change gets a one-sided two-sample t-test:
+    Every split into early and late units is tried, with `FEWEST_LATEST` to n / 2 late ones. The
+    rival must be ahead in the late ones, both in total and in the mean gap. Of those splits, the
+    one with the largest change gets a one-sided two-sample t-test:
 
         change = (early mean - late mean) / sqrt(1 / n_early + 1 / n_late)
         dof    = n / memory - 2
         t      = change / sqrt(sum of squared residuals / dof)
+
+    The *memory* is the number of units that are worth one independent unit (`_memory`). It is at
+    least half the *overlap*, the number of units that one forecast reaches over: forecasts of the
+    same dates have related errors, even if the residuals do not show it. dof is at least 1.
 
     The p-value is multiplied by 2 * log2(n) * n_rivals, to allow for the search and for the number
     of rivals.

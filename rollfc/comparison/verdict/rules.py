@@ -10,7 +10,8 @@ from rollfc.common.series_keys import SeriesKeys
 from rollfc.comparison.leads import are_tied
 from rollfc.scoring.by_series import Grouping, SeriesGroups, Weights
 
-# Under the default metric, no series' mean score counts for more than this many times the median.
+# Under the default metric, no series' mean score counts for more than this many times the median of
+# all series' means.
 LARGEST_MULTIPLE = 20
 
 
@@ -53,8 +54,8 @@ def capping_weights(totals: FloatArray, counts: FloatArray) -> FloatArray:
     """Return a weight for each series, at most 1, that keeps it from deciding a panel alone.
 
     `totals` are each series' scores added up over all models, from `counts` forecasts. A product
-    that is launched after a dormant history has a tiny scale, and so huge scaled errors. Among the
-    series whose mean score is positive,
+    whose history is nearly all zero before its launch has a tiny scale, and so huge scaled errors.
+    Among the series whose mean score is positive,
 
         weight = min(LARGEST_MULTIPLE * median of the means / mean, 1)
     """
@@ -69,8 +70,8 @@ def capping_weights(totals: FloatArray, counts: FloatArray) -> FloatArray:
 def can_be_ranked(n_scored: IntArray) -> np.ndarray:
     """Mark the models that have at least half as many scores as the model with the most.
 
-    If fewer than two have, all are marked. Models are judged on the forecasts that they share, so
-    one that hardly ever forecasts would leave the others with little evidence.
+    If that would mark fewer than two, all are marked. Models are judged on the forecasts that they
+    share, so one that hardly ever forecasts would leave the others with little evidence.
     """
     well_covered = 2 * n_scored >= n_scored.max()
     return well_covered if well_covered.sum() >= 2 else np.ones(n_scored.size, dtype=bool)

@@ -1,4 +1,10 @@
-"""Write the findings of a ranking in sentences that a planner can read."""
+"""Write the findings of a ranking in sentences that a planner can read.
+
+The *leader* is the model with the lowest mean score, and the other ranked models are its *rivals*.
+The two *claims* are that it beats them across series, and at other times (`ranking.py`). A special
+case is the comparison of a *plan* with the same plan after a planner's *overrides*. A *cell* is
+then one forecast (`overrides.py`).
+"""
 
 import math
 
@@ -7,7 +13,7 @@ from rollfc.comparison.verdict.overrides import OVERRIDES, are_plan_and_override
 from rollfc.comparison.verdict.ranking import Claim, Ranking
 from rollfc.comparison.wording import spoken_measure, spoken_names, spoken_pvalue, spoken_share
 
-# A claim's sentence lists at most so many rivals by name.
+# A claim's sentence lists at most this many rivals by name.
 MOST_NAMES = 3
 
 

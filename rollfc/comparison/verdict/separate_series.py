@@ -1,7 +1,7 @@
 """Choose the series of a hierarchy that count as evidence across series: the *separate* series.
 
-A sum shares its data with its parts. The series of one level share none, so the claim across series
-is made on the lowest level.
+A sum shares its data with its parts. The series of one level share none, so the test that the best
+model also wins on other series uses only the lowest level.
 """
 
 from collections.abc import Sequence
@@ -27,7 +27,11 @@ class SeparateSeries(NamedTuple):
     def of(
         cls, levels: pd.Series, weights: SeriesWeights | None, groups: SeriesGroups | None
     ) -> "SeparateSeries":
-        """Return the series of the lowest level in which some series has a weight above zero."""
+        """Return the series of the lowest level in which some series has a weight above zero.
+
+        `levels` has each series' level. Series outside the hierarchy are chosen only if there are
+        no others.
+        """
         levels = levels.rename(series_name).astype(str)
         order = [level for level in levels_from_the_top(levels) if level != OUTSIDE] or [OUTSIDE]
         has_weight = levels if weights is None else levels[weights.of(list(levels.index)) > 0]

@@ -1,4 +1,8 @@
-"""Add up, in one pass over the entries, the models' scores on the forecasts that they share."""
+"""Add up, in one pass over the entries, the models' scores on the forecasts that they share.
+
+The *entries* are the forecasts or scores to compare, which are read in chunks (`entries.py`). The
+*separate* series of a hierarchy are those of one level, which share no data (`separate_series.py`).
+"""
 
 from collections import Counter
 from dataclasses import replace
@@ -26,9 +30,10 @@ class Terms(NamedTuple):
     ranked    the models whose scores are added up, in the order of the sums' columns
     weights   the weights of the series; None if all have 1
     fill      the model that stands in for missing forecasts; None for no stand-in
-    groups    the groups of series that count as one unit; in a hierarchy, all are one group
-    caps      further weights, one for each series in the order in which the chunks bring them
-    separate  in a hierarchy, the series on which the claim across series is tested
+    groups    the groups of series that a test counts as one; in a hierarchy, all are one group
+    caps      further weights of at most 1, which weigh down series with huge scores; one for each
+              series, in the order in which the chunks bring them
+    separate  in a hierarchy, the series that the test across series uses
     """
 
     measure: Measure
@@ -77,6 +82,7 @@ class Standings:
         movements         the sums that tell whether the series move together
         outcome_total     the weighted total of the shared absolute outcomes; 0 if not needed
         about_the_scores  the warnings from scoring, as notes
+        listener          an object that was shown each chunk, to make sums of its own; or None
     """
 
     def __init__(self, entries: Entries, terms: Terms) -> None:
@@ -208,7 +214,7 @@ class Standings:
 
     @property
     def n_series(self) -> int:
-        """The number of series that count."""
+        """The number of series that have a shared forecast and a weight above zero."""
         return int((self.sums.series_counts > 0).sum())
 
     @property
