@@ -23,8 +23,9 @@ def fans_over_series(
 ) -> Axes:
     """Draw the series in `data`, and over it the forecasts in `rows` with their intervals.
 
-    The rows with the same `model` and `path` are joined into one line. `palette` names all models
-    that share the colours.
+    `data` has the columns ds and y. `rows` has ds, mean, the ends of the intervals, `model` and
+    `path`. The rows with the same `model` and `path` are joined into one line. `palette` names all
+    models that share the colours.
     """
     names = [str(name) for name in rows["model"].unique()]
     ax = style.axes(ax, style.size_with_legend([*names, "Outcome"]))

@@ -1,4 +1,9 @@
-"""Draw a tournament as a heat map, with a cell for each pair of models."""
+"""Draw a tournament as a heat map, with a cell for each pair of models.
+
+A tournament is the result of `rf.pairwise_comparison`. Its table of *ratios* has a row for each
+pair, and its table of *skill* has a row for each model. The figure takes lower values of both to be
+better.
+"""
 
 import math
 from typing import Any
@@ -17,12 +22,12 @@ from rollfc.drawing import style
 MOST_PANELS = 24
 # With more models, the cells are small and have no text.
 MOST_ANNOTATED = 20
-# A name of so many characters fits under a column, unless the cells are small.
+# A name of this many characters fits under a column, unless the cells are small.
 SHORT_NAME = 7
 
 
 def panel_size(models: list[Any]) -> tuple[float, float]:
-    """Return the inches that the heat map of these models needs."""
+    """Return the width and height, in inches, that the heat map of these models needs."""
     longest = min(max(len(str(name)) for name in models), 40)
     lines = max(style.wrapped(name).count("\n") + 1 for name in models)
     cell = 0.62 if len(models) <= MOST_ANNOTATED else 0.22

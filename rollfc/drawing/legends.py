@@ -20,7 +20,7 @@ from matplotlib.transforms import Bbox, ScaledTranslation
 SIZE = (7.5, 4.0)  # The usual width and height of a figure, in inches.
 POINTS_PER_INCH = 72
 LEGEND_FONT_SIZE = 9
-# A legend's text has so many small letters to the inch, and each of its lines is so high.
+# The small letters in one inch of a legend's text, and the height of each of its lines.
 LETTERS_PER_INCH = 14
 LINE_INCHES = 0.17
 # The width that a legend's entry takes beside its text.
@@ -34,7 +34,7 @@ _BETWEEN_WORDS = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[_/,(=-])")
 
 
 def wrapped(text: object, width: int = 40) -> str:
-    """Break a name into lines of at most `width` characters.
+    """Break a name into lines of at most `width` characters, or 8 if `width` is less.
 
     A name without spaces is broken between its words, as after "Seasonal" in "SeasonalNaive".
     """
@@ -65,23 +65,23 @@ def _width_in_letters(text: str) -> float:
 
 
 def _legend_layout(names: Sequence[object], inches: float) -> tuple[list[str], int, float]:
-    """Lay out a legend that may be so many `inches` wide.
+    """Lay out a legend that may be up to `inches` wide.
 
     Return its wrapped texts, its number of columns, and its height in inches.
     """
     room = LETTERS_PER_INCH * (inches - Y_AXIS_INCHES)  # In letters.
     texts = []
     for name in map(str, names):
-        # So many of this name's characters fit on a line.
+        # The number of this name's characters that fit on a line.
         fitting = (room - HANDLE_LETTERS / 2) * len(name) / max(_width_in_letters(name), 1)
         texts.append(wrapped(name, min(int(fitting), 40)))
     widths = sorted(
         max(map(_width_in_letters, text.split("\n"))) + HANDLE_LETTERS for text in texts
     )
-    # However the entries fall into columns, those are no wider than the widest entries.
+    # Count the columns as if each held one of the widest entries, so that any order fits.
     n_columns = max(int(np.sum(np.cumsum(widths[::-1]) <= room)), 1)
     n_rows = math.ceil(len(texts) / n_columns)
-    # Likewise, no column is taller than the tallest entries. Each has its lines, and a small gap.
+    # Likewise, take one column to hold the tallest entries. An entry has its lines and a small gap.
     heights = sorted((text.count("\n") + 1.2 for text in texts), reverse=True)
     return texts, n_columns, LINE_INCHES * sum(heights[:n_rows])
 
@@ -140,9 +140,10 @@ def legend(ax: Axes, handles: Sequence[Any], names: Sequence[object]) -> None:
 
 @dataclass(frozen=True)
 class _RoomBelow:
-    """A locator of axes, which leaves so many `inches` free at the bottom of their grid cell.
+    """A locator of axes, which leaves this many `inches` free at the bottom of their grid cell.
 
-    matplotlib calls it at each drawing, so the room stays wherever the cell is moved.
+    matplotlib calls it at each drawing, so the room stays wherever the cell is moved. It takes at
+    most 70% of the axes' height.
     """
 
     cell: SubplotSpec

@@ -1,4 +1,7 @@
-"""Draw each model's score as a ratio to the leader's, in total or along an axis such as time."""
+"""Draw each model's score as a ratio to the leader's, in total or along an axis such as time.
+
+The *leader* is the model with the best score.
+"""
 
 import numpy as np
 import pandas as pd
@@ -24,7 +27,7 @@ def _limits(ratios: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> tuple[f
     """Return the two ends of a logarithmic axis for the ratios and their intervals.
 
     It reaches from 1 to the largest ratio, and further for the intervals as far as `MOST_OVERHANG`
-    allows. The steps are in logarithms.
+    allows. The work is done in logarithms, and the result is in plain ratios.
     """
     top = np.log(ratios[np.isfinite(ratios)].max(initial=1.0))
     room = max(MOST_OVERHANG * top, np.log(2))
@@ -44,7 +47,11 @@ def _plain_log_ticks(axis: Axis, span: float) -> None:
 
 
 def ratio_lines(totals: pd.DataFrame, palette: list[str], title: str, x: str, ax: Axes) -> Axes:
-    """Draw each column of `totals` as a ratio to the first, which is the leader's."""
+    """Draw each column of `totals` as a ratio to the first, which is the leader's.
+
+    The index of `totals` goes along the x axis, whose label is `x`. `palette` names all models that
+    share the colours. Ratios that are not positive and finite are left out.
+    """
     ax = style.axes(ax)
     styles = style.line_styles(palette)
     lines: list[Line2D] = []
@@ -71,7 +78,10 @@ def _ratio_text(ratio: float) -> str:
 def ratios_to_leader(
     table: pd.DataFrame, metric: str, about_intervals: str, ax: Axes | None
 ) -> Axes:
-    """Draw the ratios of a verdict's table with their intervals. An arrow marks a cut interval."""
+    """Draw the ratios of `Comparison.table` with their intervals. An arrow marks a cut interval.
+
+    `about_intervals` is a sentence on the intervals, which goes below the axis.
+    """
     models = table["model"].tolist()
     ratios, lower, upper = (table[name].to_numpy(float) for name in ("ratio", "lower", "upper"))
     ax = style.axes(ax, size_for_rows(models))

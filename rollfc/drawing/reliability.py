@@ -19,7 +19,8 @@ from rollfc.drawing.reliability_data import PitHistogram, ReliabilityCurve
 
 MOST_PANELS = 36
 PANEL = (3.6, 3.1)  # The width and height of one panel, in inches.
-# The score of a constant is marked unless it is so many times as large that it hides the bars.
+# The score of the best constant is marked only up to this many times the longest bar. A mark
+# further out would squeeze the bars.
 FURTHEST_MARK = 3
 
 Draw = Callable[[Axes], object]  # Draws one panel on the given axes.
@@ -47,7 +48,10 @@ def in_panels(
 
 
 def about_bands(scopes: Sequence[str]) -> str:
-    """Return a sentence on what the bands hold for, given each curve's or histogram's `scope`."""
+    """Return a sentence on where the bands hold. Each scope is "at other times" or the like.
+
+    The scope of a curve or histogram without a band is empty.
+    """
     known = [scope for scope in dict.fromkeys(scopes) if scope]
     if not known:
         return "There are too few origins and series for bands."
@@ -155,8 +159,9 @@ def size_of_parts(names: Sequence[object]) -> tuple[float, float]:
 def parts(table: pd.DataFrame, title: str, score: str, ax: Axes) -> Axes:
     """Draw a bar for each row of `table`: the recalibrated score, and then the miscalibration.
 
-    The table also has the uncertainty, which is marked as the score of the best constant. `score`
-    is the score's name, for the axis.
+    The table has the columns score, miscalibration and uncertainty. The recalibrated score is the
+    first minus the second. The uncertainty is marked as the score of the best constant. `score` is
+    the score's name, for the axis.
     """
     ax = style.axes(ax)
     rows = np.arange(len(table))

@@ -84,7 +84,7 @@ class FigureWithFonts(Figure):
 
 
 def new_figure(size: tuple[float, float] = SIZE) -> Figure:
-    """Return an empty figure of so many inches."""
+    """Return an empty figure. `size` is its width and height in inches."""
     from matplotlib import pyplot
 
     return pyplot.figure(figsize=size, layout="constrained", FigureClass=FigureWithFonts)
