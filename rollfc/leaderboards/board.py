@@ -234,9 +234,9 @@ def leaderboard(
 ) -> Leaderboard:
     """Rank models over many tasks, which may differ in frequency, horizon and size.
 
-    A task is a data set with its design. On each task, a model's score is divided by the
-    baseline's, and the ratio is kept within 0.01 and 100. Skill is 1 minus the geometric mean of
-    those ratios. The win rate is the share of the other models that it beats, over all tasks.
+    A task is a data set with its horizon and origins. On each task, a model's score is divided by
+    the baseline's, and the ratio is kept within 0.01 and 100. Skill is 1 minus the geometric mean
+    of those ratios. The win rate is the share of the other models that it beats, over all tasks.
 
     Parameters
     ----------

@@ -1,4 +1,9 @@
-"""Draw a leaderboard: skill with intervals, the pairs' win rates, and skill against time."""
+"""Draw a leaderboard: skill with intervals, the pairs' win rates, and skill against time.
+
+Here a *task* is a data set with its horizon. *Skill* is the share by which a model's score is lower
+than the baseline's, as a geometric mean over the tasks. `table` is `Leaderboard.table`, with the
+best model first.
+"""
 
 import numpy as np
 import pandas as pd
@@ -11,7 +16,7 @@ from rollfc.drawing import style
 from rollfc.drawing.heat_map import MOST_ANNOTATED, name_rows_and_columns, panel_size
 from rollfc.drawing.ratios import size_for_rows
 
-# Seconds are drawn on a logarithmic scale, on which the time of a naive method would be far out.
+# Shorter times are drawn at this one. On the logarithmic axis, a naive method would lie far out.
 LEAST_SECONDS = 1e-3
 
 

@@ -1,4 +1,7 @@
-"""Take each model's score and time on each task from rollfc's own runs."""
+"""Take each model's score and time on each task from rollfc's own runs.
+
+Here a *task* is a data set with its horizon. A *run* is one finished backtest.
+"""
 
 import os
 from collections.abc import Iterator, Mapping

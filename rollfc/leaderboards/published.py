@@ -19,9 +19,9 @@ from rollfc.scoring.measures import known_measure, measure_named
 
 # The column that tells whether a model was trained on the data of a task.
 TRAINED = "trained_on_this_dataset"
-# So many levels of folders are searched for result files.
+# This many levels of folders are searched for result files.
 DEEPEST_FOLDER = 4
-# Both benchmarks give these as shares, and rollfc gives them in percent.
+# Both benchmarks give these as fractions, and rollfc gives them in percent.
 _SHARES = ("MAPE", "sMAPE", "WAPE")
 
 
@@ -151,7 +151,11 @@ def _metric_and_heading(table: pd.DataFrame, form: PublishedForm, metric: str) -
 def scores_of_published(
     table: pd.DataFrame, form: PublishedForm, metric: str
 ) -> tuple[pd.DataFrame, str]:
-    """Return the columns task, model, score, seconds and fingerprint, and the metric's name."""
+    """Return the columns task, model, score, seconds and fingerprint, and the metric's name.
+
+    The seconds are those of training plus inference. The fingerprint is fev-bench's code for the
+    data of a task, and is None where the table has none.
+    """
     name, heading = _metric_and_heading(table, form, metric)
     try:
         scores = table[heading].to_numpy(np.float64, na_value=np.nan)

@@ -1,7 +1,8 @@
 """Gather each model's score and time on each task, from runs, tables and published results.
 
-`task_scores` turns every source into rows of task, model, score and seconds, and lays those out by
-task and model. `without_gaps` then deals with the scores that are missing.
+Here a *task* is a data set with its horizon. `task_scores` turns every source into rows of task,
+model, score and seconds, and lays those out by task and model. `without_gaps` then deals with the
+scores that are missing.
 """
 
 import difflib
@@ -32,7 +33,7 @@ from rollfc.scoring.measures import (
     score_named,
 )
 
-# Two scores within this share of each other agree, as published ones may have only three digits.
+# Two scores agree if their ratio is within this of 1, as published ones may have only three digits.
 SAME_SCORE = 0.01
 
 
@@ -41,7 +42,7 @@ class TaskScores(NamedTuple):
 
     A score is NaN where the task lacks the model. `trained` is 1 where a model was trained on the
     task's data, 0 where it was not, and NaN where its source does not tell. It is None if no source
-    tells. `metric` is in words, for the verdict.
+    tells. `metric` is the score's name, as a sentence has it.
     """
 
     scores: pd.DataFrame
@@ -180,7 +181,8 @@ class _ScoreRows:
 def _about_other_designs(rows: pd.DataFrame, scores: pd.DataFrame, metric: str) -> list[str]:
     """Return notes where the same task seems not to be the same for all models.
 
-    The signs are different fingerprints of its data, and two seasonal naive methods that disagree.
+    One sign is that its data have different fingerprints, which are fev-bench's codes for them. The
+    other is that two seasonal naive methods disagree on a score of point forecasts.
     """
     notes = []
     if "fingerprint" in rows:

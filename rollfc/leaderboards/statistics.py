@@ -1,8 +1,9 @@
 """Compute skill and win rate over tasks, as in fev (Shchur and others 2025).
 
-Skill is 1 minus the geometric mean of a model's clipped ratios to another's scores. The win rate is
-the share of comparisons that the model wins, with a tie as half. Their intervals come from a
-bootstrap: the tasks are drawn again with replacement, and each such draw is a *resample*.
+Here a *task* is a data set with its horizon. Skill is 1 minus the geometric mean of a model's
+clipped ratios to another's scores. The win rate is the share of comparisons that the model wins,
+with a tie as half. Their intervals come from a bootstrap: the tasks are drawn again with
+replacement, and each such draw is a *resample*.
 """
 
 from collections.abc import Callable
@@ -73,7 +74,10 @@ def _summary(ratios: FloatArray, wins: FloatArray, weights: FloatArray) -> dict[
 
 
 def standings(ratios: pd.DataFrame) -> pd.DataFrame:
-    """Return each model's skill, win rate and mean rank, from its ratios to the baseline."""
+    """Return each model's skill, win rate and mean rank, from its ratios to the baseline.
+
+    `ratios` is [task, model]. Skill and win rate come with the ends of their 95% intervals.
+    """
     ranks = ratios.rank(axis=1).to_numpy()
     n_models = ratios.shape[1]
     wins = (n_models - ranks) / (n_models - 1)  # The share of the others that each beats.
@@ -99,10 +103,11 @@ def pairs(scores: pd.DataFrame) -> pd.DataFrame:
 def leaders_claim(ratios: pd.DataFrame) -> tuple[str, Claim]:
     """Return the leader, and the test of the claim that it beats every other model.
 
-    The test is that of a verdict across series. Each task counts as one series, whose scores are
-    the logarithms of the ratios.
+    The leader has the highest skill. `ratios` is [task, model]. The `Claim` has the p-value, and
+    the names of the models that are surely beaten. The test is that of `rf.compare` across series.
+    Each task counts as one series, whose scores are the logarithms of the ratios.
     """
-    # The divisor makes all logarithms negative. A verdict then compares them by their differences
+    # The divisor makes all logarithms negative. `compare` then compares them by their differences
     # instead of their ratios, which is what logarithms call for.
     logs = np.log(ratios.to_numpy() / (2 * LARGEST_RATIO))
     n_tasks, n_models = logs.shape
