@@ -5,7 +5,9 @@ row. `SharedCutoffs` groups a schedule's origins by cutoff, and lists the panel 
 `AcrossTask` holds one of them, and `run_across` runs it.
 
 The *targets* at a cutoff are the series that are forecast from it. The model also learns from the
-other series. Times are integers here, on the clock of `TimeSearch`.
+other series. Times are integers here, as `TimeSearch` gives them: a date is in microseconds. An
+origin's *number* is its position among the origins of all series (`origins.py`). A series of a
+hierarchy has *ended* where the data has no row for it, and its forecast is then zero.
 """
 
 import math
@@ -49,7 +51,11 @@ class PanelFit(NamedTuple):
 
 
 def share_their_times(panel: Panel, settings: Settings) -> bool:
-    """Tell whether a time means the same in all series. Numbered steps alone do not say so."""
+    """Tell whether a time means the same in all series.
+
+    It does with dates, with given `cutoffs` and in a hierarchy. Otherwise step 5 of one series need
+    not be at the same time as step 5 of another.
+    """
     is_dated = panel.row_times.dtype.kind == "M"
     return is_dated or settings.cutoffs is not None or panel.hierarchy is not None
 
@@ -76,9 +82,10 @@ def _groups_sharing_fits(models: dict[str, Model]) -> list[list[str]]:
 def warn_of_many_cutoffs(
     cutoffs: pd.Index, most_origins: int, models: dict[str, Model], settings: Settings
 ) -> None:
-    """Warn if models across series need more fits than any one series has origins.
+    """Warn if models across series face more distinct cutoffs than any one series has origins.
 
-    `cutoffs` are those of all origins. Undated series are aligned, and so have no more than that.
+    `cutoffs` are those of all origins. There is no warning if the user gave the cutoffs, nor for
+    undated series, which are aligned at their ends and so share their cutoffs.
     """
     groups = _groups_sharing_fits(models_across_series(models))
     if not groups or settings.cutoffs is not None or cutoffs.dtype.kind != "M":
@@ -143,7 +150,8 @@ def _joined_ranges(starts: IntArray, lengths: IntArray) -> IntArray:
 class AcrossTask:
     """The task of one panel fit. It holds the whole panel, and cuts one history at a time from it.
 
-    Where a method takes a `place`, that is the index of a cutoff among the task's own `times`.
+    A history is all that was known at one cutoff. Where a method takes a `place`, that is the index
+    of a cutoff among the task's own `times`.
     """
 
     numbers: range  # Holds only the index of the panel fit, and not the numbers of origins.
@@ -179,8 +187,9 @@ class AcrossTask:
     def _known_spans(self, place: int, target_ends: IntArray) -> tuple[IntArray, IntArray]:
         """Return the rows at which each series' known values start and end, at one cutoff.
 
-        A span starts on a value, and ends after one. But a target ends at its origin, which is
-        among the `target_ends`. A series with nothing known has start >= end.
+        Each span start:end lies within any `window`, and leaves out missing values at its two ends.
+        But a target's span always ends at its origin, which is among the `target_ends`. A series
+        with nothing known has start >= end.
         """
         panel = self.panel
         search = self._search
@@ -272,7 +281,10 @@ class AcrossTask:
 def _write_forecast(
     outcome: Outcome, index: int, rows: IntArray, made: Forecast, gap: int, note: str
 ) -> None:
-    """Write a forecast, without its `gap`, as that of the model `index` at the origins `rows`."""
+    """Write the forecast `made` as that of the model `index` at the origins `rows`.
+
+    Its first `gap` steps are dropped, and the `note` is added to its messages.
+    """
     cells = outcome.forecasts[:, index]
     cells[MEAN, rows] = made.mean[:, gap:]
     cells[MEDIAN, rows] = made.median[:, gap:]
@@ -302,8 +314,9 @@ def run_across(
     """Train at the first cutoff of a task, forecast from each cutoff, and return the results.
 
     A model that cannot be updated, or whose first training failed, is trained at every cutoff. The
-    outcome has the panel fit's models, and the origins of each cutoff in turn. `announce` and
-    `given_up` are as in `run_task`, but the key of a fit is (0, the place of its cutoff).
+    outcome has the panel fit's models, and the origins of each cutoff in turn. `announce` is called
+    before each fit, and the fits in `given_up` fail with the given error without being run. Both
+    name a fit by (0, the index of its cutoff in `task.times`).
     """
     named = [task.models[name] for name in task.panel_fit.models]
     models = [model for model in named if isinstance(model, AcrossSeries)]

@@ -34,15 +34,17 @@ class Batch:
     """The windows at some `origins` of a task. Models that run on the same batch share their fits.
 
     Parameters are estimated on the windows `estimated`. With refit=1 those are the `windows`
-    themselves, and `owners` is None. Otherwise each of the `windows` updates the fit of its owner,
-    and starts where that starts. For five origins of one series, under refit=3:
+    themselves, and `owners` is None. Otherwise each of the `windows` has an *owner*: the one of
+    `estimated` whose fit it updates with the newer values. It starts where its owner starts. For
+    five origins of one series, under refit=3:
 
         ends of `windows`    [10, 11, 12, 13, 14]
         ends of `estimated`  [10, 13]
         owners               [0, 0, 0, 1, 1]
 
-    A `Refusal` names windows by their ids. The id of a window is its origin. Under `refit`, those
-    of `estimated` are negative, to tell them apart. `owner_ids` has that of each window's owner.
+    A `Refusal` is the error that some windows cannot be fitted, and names them by their ids. The id
+    of a window is its origin. Under `refit`, those of `estimated` are negative, to tell them apart.
+    `owner_ids` has the id of each window's owner.
     """
 
     def __init__(self, task: Task, origins: IntArray) -> None:
@@ -87,8 +89,8 @@ class Batch:
     def run(self, model: Model, index: int, outcome: Outcome) -> IntArray:
         """Write a model's results into `outcome` at `index`, and return the origins that are done.
 
-        Those whose window is refused, or whose forecast is not finite, are left to the caller. So
-        are all, if residuals are wanted and the fits give none.
+        An origin is not done if its window is refused, or its forecast is not finite. None is done
+        if residuals are wanted and the fits give none.
         """
         settings = self.task.settings
         origins = self.origins
@@ -135,7 +137,10 @@ class Batch:
 
 
 def bounded_batches(whole: Batch, models: list[Model]) -> Iterator[Batch]:
-    """Yield a batch as smaller ones, whose windows hold about `MOST_VALUES` numbers at most."""
+    """Yield a batch as smaller ones, whose windows hold about `MOST_VALUES` numbers at most.
+
+    The regressors count among those numbers. `models` are those that will be fitted.
+    """
     starts, ends = whole.windows.bounds.T
     period = whole.task.settings.period
     sizes = ends - starts

@@ -15,7 +15,7 @@ from rollfc.rolling.settings import Settings
 
 
 def parse_cutoffs(cutoffs: object, like: pd.Index) -> tuple[Any, ...]:
-    """Return the cutoffs in order, as times of the same kind as `like`."""
+    """Return the cutoffs in order and without repeats, as times of the same kind as `like`."""
     names = names_of(cutoffs)
     dated = isinstance(like, pd.DatetimeIndex)
     if not names:
@@ -65,14 +65,14 @@ class Attendance(NamedTuple):
 
     present: IntArray
     early: IntArray  # The series that have not started yet.
-    late: IntArray  # The series that end before the horizon does.
+    late: IntArray  # The series that end before the last step that is forecast.
 
 
 def schedule_on_cutoffs(panel: Panel, settings: Settings) -> tuple[Schedule, Attendance]:
     """Return the origins at `settings.cutoffs`, and how many series take part at each cutoff.
 
-    A series takes part from its first value on, as long as all of the horizon lies inside it. Raise
-    if a cutoff falls between two dates of a series.
+    A series takes part from its first value on, as long as the gap and all of the horizon lie
+    inside it. Raise if a cutoff falls between two dates of a series.
     """
     starts, stops = panel.spans
     search = TimeSearch(panel)

@@ -1,4 +1,8 @@
-"""Running a task: the built-in models in batches, and all else fit by fit. See `run_task`."""
+"""Running a task: the built-in models in batches, and all else fit by fit. See `run_task`.
+
+An origin is *skipped* if it only stands for a series that is too short for any. Models that learn
+across series are fitted beforehand, and their results come with the task, in `task.ready`.
+"""
 
 import sys
 from collections.abc import Callable, Iterator, Mapping
@@ -29,8 +33,8 @@ FitKey = tuple[int, int]  # The indices of a model and of an origin, within a ta
 def _origins_for_batches(task: Task, is_done: BoolArray) -> IntArray:
     """Return the origins that one batch can take: those that are neither done nor skipped.
 
-    If residuals are wanted, the windows with gaps are left out too. They give their residuals only
-    when they are fitted one by one.
+    If residuals are wanted, the windows with missing values are left out too. They give their
+    residuals only when they are fitted one by one.
     """
     origins = np.flatnonzero(~task.origins.skipped & ~is_done)
     if task.wants_residuals and origins.size:
@@ -44,8 +48,9 @@ def _run_batches(
 ) -> tuple[BoolArray, list[Exception]]:
     """Fit the built-in models in batches, and write their results into `outcome`.
 
-    Return by model and origin which fits are done, and any errors that no refusal explains. The
-    other fits then go one by one, to learn why they failed and to fall back.
+    Return a mask by model and origin of the fits that are done or not needed, and the errors other
+    than `InputError` and `MemoryError`. The caller makes the other fits one by one, to learn why
+    they failed and to fall back.
 
     If the task `is_watched` for fits that hang or crash, only the benchmark methods run here.
     `warned` is the list in which the models' warnings arrive.
@@ -67,7 +72,8 @@ def _run_batches(
             with metered() as work:
                 try:
                     finished = batch.run(model, index, outcome)
-                    # A warning does not name its window, so the fits are repeated one by one.
+                    # A warning does not name its window. So after any warning in this task, the
+                    # fits are repeated one by one.
                     done[index, finished] = not warned
                 except (InputError, MemoryError):
                     pass  # A single window says why it is refused, and takes less memory.
@@ -156,7 +162,7 @@ def _take_ready(task: Task, outcome: Outcome, index: int, ready: Outcome) -> dic
 
 
 def _pass_on_fallbacks(task: Task, outcome: Outcome) -> None:
-    """Change an ensemble's status from "ok" to "fallback" where a member across series has that."""
+    """Turn an ensemble's status "ok" into "fallback" where a member across series fell back."""
     for model, statuses in zip(task.models.values(), outcome.labels[STATUS], strict=True):
         for member in stand_ins_in(model):
             member_fell_back = task.ready[member.key].labels[STATUS, 0] == FALLBACK
@@ -166,7 +172,8 @@ def _pass_on_fallbacks(task: Task, outcome: Outcome) -> None:
 def _forecast_zero(task: Task, outcome: Outcome, ended: BoolArray) -> None:
     """Write a forecast of zero at the origins whose series has `ended`, whatever the model.
 
-    The models across series have done so already.
+    That is a series of a hierarchy that has no row in the data at the cutoff. The results of the
+    models across series have their zeros already.
     """
     for index, (name, model) in enumerate(task.models.items()):
         if name not in task.ready:
@@ -183,8 +190,10 @@ def run_task(
     """Fit every model at every origin of a task, and return the results.
 
     The last two arguments serve `workers/isolation.py`, which watches for fits that hang or crash.
-    `announce` is called before each single fit. The fits in `given_up` are not run, but fail with
-    the error that is given for them.
+    `announce` is called before each fit that is not made in a batch. The fits in `given_up` are not
+    run, but fail with the error that is given for them.
+
+    The fits in `task.reused` are not made. Their places in the outcome are for the caller to fill.
     """
     outcome = Outcome.empty(task.numbers, len(task.models), task.settings)
     skipped = task.origins.skipped

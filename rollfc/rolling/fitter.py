@@ -37,7 +37,8 @@ class Fitter:
         self.settings = task.settings
         self.quantile_levels = np.array(task.settings.quantiles)
         self.names = list(task.models)
-        # A scheduled fit serves many origins, and is charged to each model once.
+        # For each model, the work whose CPU time has been counted. A scheduled fit serves many
+        # origins, but its time counts only once.
         self._charged = [weakref.WeakSet[CpuTime]() for _ in self.names]
         # The kinds of error that the fits have raised.
         self.errors_met: set[type[Exception]] = set()
@@ -59,7 +60,8 @@ class Fitter:
     def _window(self, span: Span, estimation_span: Span) -> tuple[Window, Encoder | None]:
         """Return the window of the rows `span`, and the encoder of its regressors, if it has any.
 
-        The encoding is learnt from the rows `estimation_span`, so that it suits their estimate.
+        The encoder turns categories into numbers. Its encoding is learnt from the rows
+        `estimation_span`, so that it suits their estimate.
         """
         if (span, estimation_span) not in self.windows:
             task = self.task
@@ -128,7 +130,7 @@ class Fitter:
         return np.random.default_rng(list(hashlib.sha256(key.encode()).digest()))
 
     def _residuals(self, estimate: Estimate) -> FloatArray:
-        """Return the values less the estimate's fitted values, which end at the current origin."""
+        """Return the values minus the estimate's fitted values, which end at the current origin."""
         fitted = np.asarray(estimate.fitted, dtype=np.float64)
         end = self.span[1]
         residuals = self.task.values[end - fitted.size : end] - fitted

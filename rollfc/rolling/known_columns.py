@@ -17,8 +17,9 @@ from rollfc.panel.panel import Columns, Panel
 def _as_categorical(codes: FloatArray, levels: list[str]) -> Any:
     """Return `codes` into `levels` as a pandas Categorical that has only the levels in use.
 
-    A code of NaN is missing. The level of a sum in a hierarchy may be a mixture of its parts'
-    levels. A column has one level in each row, so the sum gets the one that most of its parts have.
+    A code of NaN is missing. In a hierarchy, the parts of a sum may have different levels, and the
+    sum's own level is then a mixture of those. A Categorical cannot hold a mixture, so the sum gets
+    the commonest level in it.
     """
     is_known = ~np.isnan(codes)
     used, index_in_used = np.unique(codes[is_known].astype(np.int64), return_inverse=True)

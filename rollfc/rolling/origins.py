@@ -76,8 +76,8 @@ class Schedule:
         """Return origins that are `settings.step` apart, in series that span starts:stops.
 
         With `initial`, they are counted forward from that many rows. Otherwise they are counted
-        back from the last origin whose horizon fits. Without `n_origins` too, they leave at least
-        the first half of the series for training.
+        back from the last origin whose horizon fits. If `n_origins` is not given either, they leave
+        at least the first half of the series for training, and are at most `DEFAULT_MOST_ORIGINS`.
         """
         lengths = stops - starts
         step = settings.step
@@ -146,10 +146,11 @@ def boundaries(counts: IntArray) -> IntArray:
 
 
 class OneOriginEach(Schedule):
-    """A schedule with at most one origin for each series, which is told where to estimate.
+    """A schedule with at most one origin for each series.
 
-    All arrays have an entry for each series. One that ends at its start has no origin. The
-    `estimation_ends` come from another schedule, whose `refit` this one then follows.
+    All arrays have an entry for each series. A series whose end equals its start has no origin.
+    `estimation_ends` are the ends of the windows on which the parameters are estimated. They come
+    from another schedule, so that this one follows its `refit`.
     """
 
     def __init__(

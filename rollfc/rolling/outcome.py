@@ -34,8 +34,10 @@ Places = int | slice | IntArray | BoolArray
 class Outcome:
     """The results of one task, as arrays by model and origin.
 
-    `numbers` are the task's: those of its origins, or the index of its panel fit. The methods take
-    a model and an origin by their indices in these arrays.
+    `numbers` identify the task. They are the positions of its origins among all origins of the run,
+    or for a model across series the index of its training (`across_tasks.py`). A fit's *spec* is
+    the text that names the form that was fitted. The methods take a model and an origin by their
+    indices in these arrays.
     """
 
     numbers: range
@@ -47,7 +49,7 @@ class Outcome:
     texts: dict[str, int] = field(default_factory=lambda: {"": 0})
     seconds: FloatArray = field(default_factory=lambda: np.zeros(1))  # CPU time by model.
     # Where a task asks for them: its one model's residuals, by the number of the origin.
-    # The task of a panel fit counts its origins from zero.
+    # The task of a model across series counts its origins from zero.
     residuals: dict[int, FloatArray] = field(default_factory=dict)
 
     @classmethod
@@ -91,7 +93,7 @@ class Outcome:
                 self.labels[field_index, model, origins] = coded
 
     def part(self, models: list[int], origins: IntArray) -> "Outcome":
-        """Return a copy of some models' results at some origins."""
+        """Return a copy of some models' results at some origins, without any residuals."""
         rows, columns = np.ix_(np.array(models), origins)
         return Outcome(
             range(origins.size),
@@ -104,7 +106,10 @@ class Outcome:
         )
 
     def place(self, model: int, origins: IntArray, other: "Outcome") -> None:
-        """Copy in all results of `other`, which has one model, as those of `model` at `origins`."""
+        """Copy in the fits of `other`, which has one model, as those of `model` at `origins`.
+
+        Its CPU time is added to the model's. Residuals are not copied.
+        """
         self.forecasts[:, model, origins] = other.forecasts[:, 0]
         self.samples[model, origins] = other.samples[0]
         self.criteria[:, model, origins] = other.criteria[:, 0]
@@ -114,7 +119,10 @@ class Outcome:
         self.seconds[model] += other.seconds[0]
 
     def copy_from(self, other: "Outcome", fits: BoolArray) -> None:
-        """Take some `fits`, by model and origin, from an outcome of the same origins."""
+        """Take some `fits`, by model and origin, from an outcome of the same origins.
+
+        All of its CPU time is added to ours.
+        """
         self.forecasts[:, fits] = other.forecasts[:, fits]
         self.samples[fits] = other.samples[fits]
         self.criteria[:, fits] = other.criteria[:, fits]
@@ -133,9 +141,10 @@ class Outcome:
     def write_zeros(
         self, model: int, origins: Places, has_quantiles: bool, has_samples: bool
     ) -> None:
-        """Record a model's forecast of zero for series that have ended.
+        """Record a model's forecast of zero for series of a hierarchy that have ended.
 
-        A model that gives only points must not seem to have a distribution for these alone.
+        Quantiles and samples are zero if the model has them, and otherwise NaN. A model that gives
+        only point forecasts must not seem to have a distribution for just these series.
         """
         self.blank(model, origins, OK, "")
         self.label(model, origins, OK, "Ended", "the series has ended, so its forecast is zero")

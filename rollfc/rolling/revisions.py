@@ -1,8 +1,8 @@
 """When each family last changed how it computes.
 
-A run records the `REVISION` that made it. A change that alters any bit of a family's forecasts
-must raise `REVISION`, and enter it here. Old fits of that family are then
-not reused, and resuming an old run gives a warning.
+A run records the `REVISION` that made it. A change that alters any bit of a family's forecasts must
+raise `REVISION`, and enter the new number for that family in `_LAST_CHANGED`. Old fits of that
+family are then not reused, and resuming an old run gives a warning.
 """
 
 from rollfc.models.across.base import FromBaseFits
@@ -36,14 +36,15 @@ _IF_NOT_LISTED = 2
 # The revisions of changes that affect only some runs.
 # Since then, families that estimate seasons leave out those that never have a value.
 _OPENING_HOURS = 4
-# Since then, Student's t has a finite mean under BoxCox. Of the built-in models, Mean has it.
+# Since then, Student's t has a finite mean under BoxCox. Of the built-in models, Mean
+# forecasts with that distribution.
 _HEAVY_TAILS = 6
 # Since then, reconciled forecasts keep the distributions of their base model.
 _BASE_DISTRIBUTIONS = 7
-# Since then, series that have not started change no static column and no seed, and the keys of a
-# hierarchy reach no model unasked.
+# Since then, series that have not started change no static column and no seed, and a model gets
+# the key columns of a hierarchy only if the user asks for that.
 _ONLY_WHAT_IS_KNOWN = 7
-# Since then, the gaps that are filled for a model that takes none have other last digits.
+# Since then, the values that fill gaps, for a model that takes no NaN, differ in their last digits.
 _FILLED_GAPS = 7
 
 # The last change of each class, for all runs. A model takes the first entry that matches it.

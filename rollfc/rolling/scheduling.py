@@ -18,9 +18,9 @@ class OriginSummary(NamedTuple):
     """A schedule in a few numbers for each series. The summaries of shards can be joined."""
 
     counts: IntArray  # The number of origins of each series.
-    typical_windows: IntArray
+    typical_windows: IntArray  # The length of the window at each series' middle origin.
     longest: int  # The length of the longest series.
-    attendance: Attendance | None  # Only if the user gave `cutoffs`.
+    attendance: Attendance | None  # How many series take part at each of any given `cutoffs`.
 
     @classmethod
     def joined(cls, summaries: Sequence["OriginSummary"]) -> "OriginSummary":
@@ -63,7 +63,8 @@ class OriginSummary(NamedTuple):
 def _on_origins_of_the_total(panel: Panel, total: int, settings: Settings) -> Schedule:
     """Return a schedule in which the series of a hierarchy have the cutoffs of their `total`.
 
-    Each series has those of the cutoffs by which it has started.
+    `total` is the index of the sum of all series. A series has an origin only at the cutoffs by
+    which it has started.
     """
     starts, stops = panel.spans
     of_total = Schedule.rolling(starts[[total]], stops[[total]], settings)
@@ -80,7 +81,7 @@ def backtest_schedule(
     """Return a backtest's origins, and their summary.
 
     Without `cutoffs` or a hierarchy, each series has its own origins. `as_first_release` is for
-    resuming a run that was begun in format 1.
+    resuming a run that was begun in format 1 of the run folder.
     """
     attendance = None
     if settings.cutoffs is not None:

@@ -19,8 +19,9 @@ from rollfc.rolling.settings import Settings
 class Task:
     """Every model at the origins `numbers`, with the data that their fits need.
 
-    It carries its own copy of those values, so a worker needs no other data and no disk. Where a
-    method takes an `origin`, that counts from the task's first one.
+    `numbers` are positions among the origins of all series (`origins.py`). The task carries its own
+    copy of the data, so a worker needs no other data and no disk. Where a method takes an `origin`,
+    that counts from the task's first one.
     """
 
     numbers: range
@@ -38,7 +39,8 @@ class Task:
     # The fits that an earlier run has made, by model and origin.
     reused: BoolArray | None = None
     wants_residuals: bool = False
-    # In a hierarchy: the origins whose series has ended, and the regressors by origin and step.
+    # Only in a hierarchy: a mask of the origins whose series has ended, so that its forecast is
+    # zero, and the future regressors by origin, step and column.
     ended: BoolArray | None = None
     future_exog: FloatArray | None = None
 
