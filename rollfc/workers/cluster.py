@@ -1,4 +1,8 @@
-"""Tasks on a Dask cluster, whose workers may come, go or be killed by a fit."""
+"""Tasks on a Dask cluster, whose workers may come, go or be killed by a fit.
+
+The tasks come from a `Plan` (`plan.py`), which cuts them from the work that is left. To *isolate*
+fits is to run them in a child process, so that a crash does not kill the worker.
+"""
 
 import logging
 import queue
@@ -48,7 +52,10 @@ def count_threads(client: Any) -> int:
 
 
 def _first_worker_wait() -> float:
-    """Return the seconds to wait for a cluster's first worker: the user's setting, or ours."""
+    """Return the seconds to wait for a cluster's first worker: the user's setting, or ours.
+
+    A setting of 0, or one that equals joblib's default, counts as none.
+    """
     wait = joblib.parallel.get_active_backend()[0].wait_for_workers_timeout
     return FIRST_WORKER_WAIT if wait in (_JOBLIBS_WAIT, 0, None) else float(wait)
 
@@ -137,7 +144,7 @@ def holds_on_every_worker(check: Callable[[], bool]) -> bool:
 
 @contextmanager
 def _large_models_on_workers(client: Any, models: object) -> Iterator[None]:
-    """Give every worker a copy of models that were shipped as a file, for the time of the block.
+    """Give every worker a copy of models that were pickled to a file, during the `with` block.
 
     They go as a plugin, which the scheduler also hands to a worker that joins later.
     """
@@ -167,9 +174,9 @@ def _large_models_on_workers(client: Any, models: object) -> Iterator[None]:
 class _WatchedTask:
     """A task that finds out whether it has been started before, on a worker that then died.
 
-    Dask would repeat it as it is, and so kill worker after worker. So it notes its start in the
-    scheduler's metadata, under the `run_key` and its own `number`. A task that finds its own note
-    there records a death. From then on, all tasks of the plan isolate their fits.
+    Dask would repeat it unchanged, and so kill one worker after another. So the task notes its
+    start in the scheduler's metadata, under the `run_key` and its own `number`. A task that finds
+    its own note there records a death. From then on, all tasks of the plan isolate their fits.
     """
 
     pickled_task: PickledTask
@@ -209,6 +216,8 @@ def on_cluster(plan: Plan, workers: int, isolated: bool) -> Generator[Result, No
 
     The tasks go straight to the client. joblib would size the work only once, by the workers that
     are there at the start. Here they are sized for the present threads, or `workers` if more.
+
+    If the cluster loses all its workers, the tasks run on this machine until one is back.
     """
     client = dask_client()
     run_key = f"rollfc-{secrets.token_hex(8)}"

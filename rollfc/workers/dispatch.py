@@ -1,4 +1,8 @@
-"""Running a plan: in this process while that is quicker, then on workers, which may die."""
+"""Running a plan: in this process while that is quicker, then on workers, which may die.
+
+A *plan* (`plan.py`) holds the work that is left, and cuts it into tasks. To *isolate* fits is to
+run them in a child process, which can be killed if one hangs, and may crash without harm.
+"""
 
 import logging
 import sys
@@ -24,7 +28,7 @@ from rollfc.workers.warm_up import warm_up
 START_UP = {"numba": 1.0, "statsmodels": 2.0, "learners": 5.0}
 # How often in a row a pool is started again, if a worker dies before any task is finished.
 MOST_FRUITLESS_RESTARTS = 3
-# While models of unknown cost are timed, each task may have this many times more origins.
+# While models of unknown cost are timed, the limit on a task's origins grows by this factor.
 TRIAL_GROWTH = 4
 
 # Takes the result of one task.
@@ -40,7 +44,8 @@ IS_WINDOWS = sys.platform == "win32"
 def _repays_workers(plan: Plan, workers: int, busy_cores: float) -> bool:
     """Tell whether sharing out the work that is left saves more time than starting workers takes.
 
-    `busy_cores` is how many cores the fits keep busy by themselves.
+    `busy_cores` is how many cores the fits keep busy by themselves. The answer is always no for a
+    plan that `prefers_one_process`.
     """
     if plan.prefers_one_process:
         return False
@@ -50,8 +55,8 @@ def _repays_workers(plan: Plan, workers: int, busy_cores: float) -> bool:
 def _run_here(plan: Plan, workers: int, keep: Keep, isolated: bool) -> None:
     """Run tasks in this process, until what is left would repay starting the workers.
 
-    If the models' cost is unknown, these tasks are timed to set `plan.pace`. The first has one
-    origin, and the later ones have more and more.
+    If the models' cost is unknown, these tasks are timed to set `plan.pace`, the seconds for each
+    unit of cost. The first has one origin, and the later ones have more and more.
     """
     trial_origins = None if plan.cost_is_known else 1
     seconds = 0.0
@@ -85,6 +90,7 @@ def _run_on_pool(pool: Pool, plan: Plan, workers: int, keep: Keep, isolated: boo
     """Run the rest of the plan on a pool of workers.
 
     If a worker dies, the pool starts again with the unfinished tasks, and isolates their fits.
+    After `MOST_FRUITLESS_RESTARTS` restarts in a row without a result, the error is raised.
     """
     fruitless_restarts = 0
     while plan.left:
@@ -115,8 +121,9 @@ def _warn_or_raise_cannot_travel(reason: str, must_travel: bool) -> None:
 def _ship_models(plan: Plan, must_travel: bool, may_use_file: bool, stack: ExitStack) -> bool:
     """Pickle the models once, and return whether they can leave this process.
 
-    `plan.models` becomes a `Shipped`, whose file is removed when the `stack` closes. Built-in
-    models need none of this.
+    If they cannot and they `must_travel`, raise instead. `plan.models` becomes a `Shipped`, which
+    holds their pickle. With `may_use_file`, a large pickle goes to a temporary file, which is
+    removed when the `stack` closes. Built-in models need none of this.
     """
     if plan.is_built_in or isinstance(plan.models, Shipped):
         return True
@@ -153,8 +160,12 @@ def stays_on_this_machine(n_jobs: int) -> bool:
 def run_plan(plan: Plan, n_jobs: int, keep: Keep, isolated: bool = False) -> None:
     """Run all tasks of a plan, and call `keep` once with the result of each, in any order.
 
-    The fits run in a child process under a time limit, and after a worker's death. A `CallTask`
-    that runs a plan of its own passes on whether it was told to keep its fits `isolated`.
+    The fits are isolated if there is a time limit, after a worker's death, or if `isolated` is
+    given. That argument is for a task that runs a plan of its own, and was told to isolate its
+    fits.
+
+    Models that cannot be sent to a worker run in this process, with a warning. That is an error
+    instead if the fits are isolated, or the user chose another backend than joblib's default.
     """
 
     def finish(result: Result) -> None:

@@ -1,7 +1,8 @@
 """Compiling on two cores, the first time that a run needs both ETS and ARIMA.
 
 Numba compiles one function at a time. So a second process builds the ARIMA search into the disk
-cache while this one builds ETS. If it fails, this one compiles the rest when it is called.
+cache while this one builds ETS. If the second process fails, this one compiles each missing
+function at its first call.
 """
 
 import os

@@ -1,12 +1,13 @@
 """Tasks in a child process that can be killed, for fits that hang or take their process down.
 
 A signal cannot stop a fit that is stuck in compiled code, nor reach one in a Dask worker's thread.
-So the parent (`run_isolated`) sends a task to a child (`serve`), and follows its fits. If one
-overruns or kills the child, a new child runs the task again, and counts that fit as failed.
+So the parent (`run_isolated`) sends a task to a child (`serve`), and follows its fits. If a fit
+passes the time limit or keeps killing the child, a new child runs the task again, and counts that
+fit as failed.
 
 The parent sends pickles of (task, the fits that are given up). The child replies with pickles of:
 
-    a tuple       the key of a fit that is about to start
+    a tuple       the indices of the model and the origin whose fit is about to start
     True, False   the start and the end of an import or a compilation, which stop the clock
     an Outcome    the task's results, as the last reply
     an exception  what the task raised, as the last reply
@@ -62,7 +63,7 @@ def _is_alive(process: psutil.Process) -> bool:
 
 
 def follow_parent(parent_pid: int) -> None:
-    """Leave Ctrl-C to the parent, and exit when it is gone, however it went.
+    """Leave Ctrl-C to the parent, and exit when it is gone, for whatever reason.
 
     The parent is watched by its id. `os.getppid` would not do: on Windows it never changes, and a
     launcher may stand between the two processes.
@@ -180,6 +181,8 @@ def run_isolated(task: AnyTask) -> Outcome:
 
     If a fit passes the time limit or keeps killing the child, it is given up. The whole task then
     runs again without it, in a new child.
+
+    If the child keeps hanging or dying where no fit can be given up, raise RuntimeError.
     """
     given_up: dict[FitKey, Exception] = {}
     deaths: Counter[FitKey | None] = Counter()

@@ -1,8 +1,8 @@
 """Cutting the work that is left into tasks of similar cost.
 
-`Plan` keeps the account of what is left. `OriginPlan` makes the usual tasks, of all models at a
-range of origins, which its base `CostedPlan` sizes. `CutoffPlan` makes those of the models across
-series. `rollfc.streaming` has two more kinds of plan.
+A `Plan` keeps track of the work that is left, and hands it out as tasks. `OriginPlan` makes the
+usual tasks, of all models at a range of origins, which its base `CostedPlan` sizes. `CutoffPlan`
+makes those of the models across series. `rollfc.streaming` has two more kinds of plan.
 """
 
 from abc import ABC, abstractmethod
@@ -36,37 +36,39 @@ USUAL_TASK = 1.0
 LONGEST_TASK = 60.0
 # Tasks grow beyond the usual duration only if the run would have more than this many.
 TASKS_OF_A_LONG_RUN = 5000
-# Tasks shrink towards the end, so that the work that is left makes this many for each worker.
+# Tasks shrink towards the end, so that the work that is left makes this many tasks for each worker.
 TASKS_AHEAD = 4
 # A worker has one task running, and its next one waiting.
 TASKS_PER_WORKER = 2
 # The limit on the floats in the forecasts of one task.
 MOST_NUMBERS = 1_000_000
-# The limit on the values of one task. Residuals come back on top, when memory is at its fullest.
+# The limit on the values of the series in one task. It is lower with residuals, which take more
+# memory just when the most is in use.
 MOST_VALUES = 2_000_000
 MOST_VALUES_WITH_RESIDUALS = 400_000
 # Guesses of the seconds that one fit takes.
 UNKNOWN_COST = 1e-3  # For a model that gives no estimate.
 UNBATCHED_COST = 3e-4  # Added to each fit that is made by itself.
-UPDATE_COST = 2e-6  # For an update that carries its state on, or for copying a finished fit.
+UPDATE_COST = 2e-6  # For an update that reads only the new values, or for copying a finished fit.
 
 
 class Plan(ABC):
     """The work that is left, which is handed out one task at a time.
 
-    The work is numbered: by origin in most plans. `left` holds the ranges of numbers that no task
-    has yet. `unfinished` holds those of the tasks that were handed out, until their results are
-    kept. A range is expected to take `cost(numbers) * pace` seconds, so timing a few tasks can
-    correct the estimates through `pace`.
+    Each piece of the work has a number. In most plans a piece is an origin, and its number is its
+    position among the origins of all series. `left` holds the ranges of numbers that no task has
+    yet. `unfinished` holds those of the tasks that were handed out, until their results are kept. A
+    range is expected to take `cost(numbers) * pace` seconds, so timing a few tasks can correct the
+    estimates through `pace`.
     """
 
     # Whether the estimates of cost can be used without timing some tasks first.
     cost_is_known: bool
     # How many floats of results each number of the work gives.
     numbers_per_origin: int
-    # Whether the tasks also read and write, so that the caller needs no kernel.
+    # Whether the tasks also read and write, so that the caller need not compile any kernel.
     leaves_caller_idle = False
-    # Whether a model had better be loaded once, and use all cores of this machine itself.
+    # Whether it is better to load a model only once, and let it use all cores of this machine.
     prefers_one_process = False
     # Whether other processes may take some of the tasks. Only then must the last ones be short.
     may_be_shared = True
@@ -123,7 +125,8 @@ class Plan(ABC):
     ) -> WorkerTask:
         """Cut the next task from the work that is left, and return it.
 
-        `workers` is how many share the work, and `size` scales the task's usual duration.
+        `workers` is how many share the work, `most_origins` limits the task's origins, and `size`
+        scales its usual duration.
         """
         run = self.left.popleft()
         numbers = self._cut(run, workers, most_origins, size)
@@ -137,7 +140,8 @@ class Plan(ABC):
 class CutoffPlan(Plan):
     """The panel fits of the models across series, one to a task.
 
-    Its numbers, and those that are `left`, are indices into `shared.panel_fits`.
+    A panel fit is one training of such a model, with its forecasts. The plan's numbers, and those
+    that are `left`, are indices into `shared.panel_fits`.
     """
 
     def __init__(
@@ -192,8 +196,9 @@ class CostedPlan(Plan):
     `counts` has each series' number of origins, and `windows` the length of its typical window.
     `shares` has for each model the share of its fits that are not reused, and None means all.
 
-    All origins of a series are taken to cost the same. So the cost up to any number is a line
-    through the points (`boundaries`, `_cumulative`). `cost` reads it from numbers to seconds, and
+    All origins of a series are taken to cost the same. So the cost up to any number is a broken
+    line, with a point for each series: `boundaries` has the number of its first origin, and
+    `_cumulative` the cost of all series before it. `cost` reads it from numbers to seconds, and
     `_cut` also from seconds to numbers.
     """
 
@@ -243,7 +248,7 @@ class CostedPlan(Plan):
             return UPDATE_COST
         if goes_in_batches(model, settings, self.wants_residuals) and settings.timeout is None:
             cost = cost or 0.0
-            # An update that carries no state on goes over the whole window again.
+            # Unless an update can go on from the last one's state, it reads the whole window again.
             carries_state = isinstance(model, Family) and model.carries_state(settings.period)
             update = min(cost, UPDATE_COST if carries_state else 1e-7 * n)
             return cost / origins_per_fit + (update if origins_per_fit > 1 else 0.0)
@@ -259,6 +264,10 @@ class CostedPlan(Plan):
         return float(stop - start)
 
     def _cut(self, run: range, workers: int, most: int | None, size: float) -> range:
+        """Return as many origins from the start of `run` as suit one task, and at least one.
+
+        They are limited by their expected time, by `most`, and by the size of their forecasts.
+        """
         # How long the task is to take.
         total_seconds = self._cumulative[-1] * self.pace
         longest = np.clip(total_seconds / TASKS_OF_A_LONG_RUN, USUAL_TASK, LONGEST_TASK)
@@ -279,7 +288,7 @@ class CostedPlan(Plan):
     def _ending_with_a_series(self, numbers: range) -> range:
         """Shorten a range to end where a series ends, if any series ends within it.
 
-        The parts of a run folder then hold whole series, and can be summarised one at a time.
+        The files that the tasks write then hold whole series, and can be summarised one at a time.
         """
         next_series = np.searchsorted(self.boundaries, numbers.stop, "right") - 1
         stop = int(self.boundaries[next_series])
@@ -291,7 +300,7 @@ class OriginPlan(CostedPlan):
 
     `ready` and `reused` take the numbers of a task. The first returns the results of the models
     across series, by name. The second marks by model and origin the fits that an earlier run has
-    made, or returns None.
+    made, or returns None. `shares` is as in `CostedPlan`.
     """
 
     def __init__(
@@ -325,8 +334,8 @@ class OriginPlan(CostedPlan):
     def _cut(self, run: range, workers: int, most: int | None, size: float) -> range:
         """Cut as `CostedPlan` does, but also limit the number of the task's values.
 
-        A task has copies of them and of their times. It may always reach the end of its first
-        series.
+        A task has copies of the values and of their times. This limit never cuts its first series
+        short.
         """
         offsets = self.panel.offsets
         n_values = MOST_VALUES_WITH_RESIDUALS if self.wants_residuals else MOST_VALUES
@@ -339,6 +348,7 @@ class OriginPlan(CostedPlan):
         return super()._cut(run[:n_origins], workers, most, size)
 
     def _task(self, numbers: range) -> Task:
+        """Return the task for these origins, with copies of the rows that their fits need."""
         origins = self.schedule.origins(numbers)
         panel = self.panel
         # All windows of the task lie in the panel's rows first:last.
@@ -371,7 +381,7 @@ class OriginPlan(CostedPlan):
         return task if panel.hierarchy is None else self._in_a_hierarchy(task, origins)
 
     def _in_a_hierarchy(self, task: Task, origins: Origins) -> Task:
-        """Return the task with `ended`, and with the regressors ahead as each origin knew them.
+        """Add to a task which series have ended, and the future regressors known at each origin.
 
         `origins` are the task's, as positions in the whole panel.
         """
@@ -399,5 +409,8 @@ def estimated_seconds(
     settings: Settings,
     left: Iterable[range],
 ) -> float:
-    """Return the CPU time that the models expect for the origins `left` of such series."""
+    """Return the CPU time that the models expect to take for the origins `left`.
+
+    `counts` has each series' number of origins, and `windows` the length of its typical window.
+    """
     return _CostEstimate(counts, windows, models, settings, left).seconds_left

@@ -1,4 +1,8 @@
-"""Running a plan on local processes, or on the joblib backend that the user chose."""
+"""Running a plan on local processes, or on the joblib backend that the user chose.
+
+A *plan* (`plan.py`) cuts the work that is left into tasks. A task's `numbers` are its range in the
+order of that work. If fits are `isolated`, they run in a child process that can be killed.
+"""
 
 import multiprocessing
 import os
@@ -14,8 +18,8 @@ from rollfc.workers.plan import TASKS_PER_WORKER, Plan
 from rollfc.workers.processes import Workers, result_of
 from rollfc.workers.tasks import PickledTask, Result, WorkerTask, perform
 
-# The duration of this process's own tasks, as a share of a worker's. It hands out no tasks while it
-# fits, so it must be back before a worker has finished the one that is waiting for it.
+# The duration of this process's own tasks, as a share of a worker's task. This process hands out no
+# tasks while it fits, so it must be done before a worker runs out of them.
 LOCAL_TASK_SIZE = 0.5
 # How long idle workers are kept for the next call.
 IDLE_SECONDS = 300
@@ -28,14 +32,14 @@ Results = Generator[Result, None, None]
 # The numbers of the tasks that the workers have been given, by their futures.
 Running = dict["futures.Future[Result | bytes]", range]
 
-# Idle workers, which have done their imports, by how many they are, with the timer that ends them.
+# Idle workers, which have done their imports, and the timer that ends them. The key is their count.
 _idle: dict[int, tuple[Workers, threading.Timer]] = {}
 if hasattr(os, "register_at_fork"):  # A forked child would wait for ever on its parent's workers.
     os.register_at_fork(after_in_child=_idle.clear)
 
 
 def _take_idle(count: int) -> Workers | None:
-    """Return the idle workers and cancel their timer, or None unless there are just `count`."""
+    """Return the idle workers and cancel their timer, if there are exactly `count`. Else None."""
     if (kept := _idle.pop(count, None)) is None:
         return None
     workers, timer = kept
@@ -71,10 +75,11 @@ def _reused_or_new_workers(count: int, reuse: bool) -> Workers:
 
 @contextmanager
 def _earliest_error_first(plan: Plan, numbers: range, running: Running) -> Iterator[None]:
-    """Guard the block that gets the result of the task `numbers`, to raise errors in order.
+    """Wrap the code that gets the result of the task `numbers`, so that errors come in order.
 
     If it fails under on_error="raise", wait for the running tasks that come before it, and raise
-    the first of their errors instead. That is the one that a single process would have raised.
+    the first of their errors instead, if they have any. That is the one that a single process would
+    have raised.
     """
     try:
         yield

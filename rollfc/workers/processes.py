@@ -1,7 +1,8 @@
 """Worker processes on this machine.
 
 They are joblib's processes, which do not run the user's script again. But the executor is Python's
-own: joblib's takes a worker that grows by 300 MB for a leak, and a network's weights are more.
+own: joblib's assumes a memory leak if a worker grows by 300 MB, and the weights of a neural network
+can be larger than that.
 """
 
 import gc
@@ -61,7 +62,7 @@ class _SingleThreadedContext(LokyContext):  # type: ignore[misc]
 def _freeze_imports() -> None:
     """Exempt all present objects from garbage collection, once in each process.
 
-    That spares every later collection the million objects that imports make.
+    Later collections then need not go through the million objects that imports make.
     """
     gc.freeze()
 

@@ -22,12 +22,13 @@ import cloudpickle
 from rollfc.common.errors import InputError
 from rollfc.common.provenance import is_users_module
 
-# Larger models travel once to each worker, as a file, and not with every task.
+# A pickle that is larger than this may go to a file, and so need not travel with every task.
 MOST_BYTES_IN_A_TASK = 1 << 20
 _CACHED_FUNCTION = type(functools.cache(int))
 # cloudpickle has one list of the modules to pickle by value, which all threads share.
 _registry_lock = threading.Lock()
-# By their tokens: the files that this process was sent, and the models that it last unpacked.
+# The files that this process was sent, and the models that it last unpickled. The key of both is
+# `Shipped.token`.
 _files: dict[str, Path] = {}
 _unpacked_last: dict[str, "Shipped"] = {}
 
@@ -102,7 +103,7 @@ class Shipped(dict[str, Any]):
     """Models by name that are pickled once, and unpickled once in each worker.
 
     The `payload` is their pickle, or the file that holds it. When a task is pickled, only the
-    payload and a random `token` go with it. By the token, a worker knows models that it has
+    payload and a random `token` go with it. By the token, a worker recognises models that it has
     unpickled already.
     """
 
@@ -113,7 +114,12 @@ class Shipped(dict[str, Any]):
 
     @classmethod
     def pack(cls, models: dict[str, Any], may_use_file: bool) -> "Shipped":
-        """Pickle the models. Call `discard` when the run is over."""
+        """Pickle the models, and return them with their pickle. Call `discard` after the run.
+
+        `may_use_file` says that the workers can get at a file: they see this machine's disk, or are
+        sent a copy (`receive`). Only then does a pickle of more than `MOST_BYTES_IN_A_TASK` go to a
+        temporary file.
+        """
         payload = pickled(models)
         is_large = may_use_file and len(payload) > MOST_BYTES_IN_A_TASK
         return cls(models, secrets.token_hex(16), _temporary_file(payload) if is_large else payload)
@@ -128,7 +134,10 @@ class Shipped(dict[str, Any]):
 
 
 def _unpack(token: str, payload: bytes | Path) -> Shipped:
-    """Return the shipped models in a worker. They are unpickled unless they were the last to be."""
+    """Return the shipped models in a worker, or raise `CannotTravel` if they cannot be unpickled.
+
+    The latest models are kept, so a further task with the same token does not unpickle them again.
+    """
     if (shipped := _unpacked_last.get(token)) is not None:
         return shipped
     _unpacked_last.clear()

@@ -23,7 +23,9 @@ WORKER_DIED = (
 class CallTask:
     """A task that calls a function, such as one that reads and writes for itself.
 
-    `numbers` are its range in its plan. `run` is told whether to isolate its fits.
+    `numbers` say which pieces of the whole work it does, such as origins 100 to 199. They come back
+    with the result, so that the caller knows what is finished. `run` is the function. Its argument
+    says whether any fits must be *isolated*: run in a child process that can be killed.
     """
 
     numbers: range
@@ -37,7 +39,7 @@ class CallResult(NamedTuple):
     value: Any
 
 
-WorkerTask: TypeAlias = AnyTask | CallTask
+WorkerTask: TypeAlias = AnyTask | CallTask  # `AnyTask` is a task of fits.
 Result: TypeAlias = Outcome | CallResult
 
 

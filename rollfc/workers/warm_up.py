@@ -13,7 +13,10 @@ from rollfc.models.windows import Engine
 def warm_up(
     models: Iterable[Model], period: int, quantiles: bool, engine: Engine = "numba"
 ) -> None:
-    """Compile the built-in models' kernels, by fitting each model to a small made-up series."""
+    """Compile the built-in models' kernels, by fitting each model to a small made-up series.
+
+    With `quantiles`, the kernels for a forecast's quantiles are compiled too.
+    """
     y = 20 + np.arange(40) * (1 + 0.2 * np.sin(np.arange(40.0) ** 2))
     for model in filter(is_built_in, models):
         # A failure here does not matter: the real fits record their own.
