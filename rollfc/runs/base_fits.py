@@ -1,7 +1,11 @@
 """Fits a base model to all series of a hierarchy at one cutoff, ready to be reconciled.
 
 Reconciling passes each series' forecast on to the others, so one wild forecast would spoil them
-all. A doubtful fit is therefore set aside like a failed one, and a simple forecast stands in.
+all. A doubtful fit (see `BaseFits._doubtful`) is therefore treated like a failed one, and a simple
+forecast takes its place.
+
+A *sum* is a series that adds up others, its *parts*. A series has *ended* if the data has no row
+for it at the cutoff.
 """
 
 from __future__ import annotations
@@ -35,7 +39,7 @@ OVERDUE = "a part of this sum has not reported for too long"
 
 
 def _with_spread_levels(settings: Settings) -> Settings:
-    """Return the settings with the quantiles that measure spread, unless only points are wanted."""
+    """Add the quantiles that measure the spread, if any quantiles or samples are wanted."""
     if not (settings.quantiles or settings.samples):
         return settings
     return replace(settings, quantiles=tuple(sorted({*settings.quantiles, *SPREAD_LEVELS})))
@@ -53,8 +57,9 @@ class BaseFits:
         places     0     (0)    1     2      (no meaning for a series that is not active)
 
     `ends`, `is_active`, `places` and the outcomes have a row for each series of the panel. The
-    `hierarchy`, `usable`, `forecasts` and `quantiles` have one for each active series. Call `fit`
-    before asking for any results.
+    `hierarchy`, `usable`, `forecasts` and `quantiles` have one for each active series. `usable`
+    marks the fits that are neither failed nor set aside. The argument `cutoff` is an index into
+    `shared.times`. Call `fit` before asking for any results.
     """
 
     def __init__(self, shared: SharedCutoffs, cutoff: int, fit_all: FitAll) -> None:
@@ -93,11 +98,11 @@ class BaseFits:
 
         If the run has the base model itself too, `plain_name` is its name there. Its forecasts are
         then kept in `plain`, where no doubtful fit is set aside. Of the residuals, only what the
-        `methods` and any paths need is kept.
+        `methods` of reconciling and any sample paths need is kept.
 
-        A model's name seeds its samples. Those that are reconciled must not depend on the run's
-        other models, so they are always drawn under the base model's own name. With samples and
-        another `plain_name`, the model is therefore fitted under both names.
+        A model's name seeds its samples. The samples that are reconciled must not depend on the
+        run's other models, so they are always drawn under the base model's own name. With samples
+        and another `plain_name`, the model is therefore fitted under both names.
         """
         names = [plain_name or base.name]
         if self.settings.samples:
@@ -150,9 +155,10 @@ class BaseFits:
     def _doubtful(self) -> BoolArray:
         """Mark the active series whose forecast is too doubtful to be reconciled.
 
-        A forecast far outside the window's values is always doubtful. A regressor far out of range
-        is no reason to replace a forecast that stays among the series' values. But a sum can do
-        without its own forecast, and may owe that regressor to one part, so it is marked anyway.
+        A forecast far outside the window's values is always doubtful. If a regressor is far out of
+        its range, a bottom series is doubtful only if its forecast also leaves the range of its
+        values. A sum is then always doubtful: it can do without its own forecast, and the
+        regressor's value may come from just one part.
         """
         is_sum = np.isin(np.arange(self.series.size), self.hierarchy.sums)
         leaves_range = self._windows.mark_out_of_range(self.outcome.forecasts[MEAN, 0, self.series])
@@ -162,7 +168,7 @@ class BaseFits:
     def _set_aside_doubtful_fits(self) -> None:
         """Replace doubtful fits by any fallback, or count them as failed. Then set `usable`.
 
-        A sum whose own values are overdue counts as failed too.
+        A sum also counts as failed if it has long had no value, although some of its parts have.
         """
         doubtful = self.series[self._doubtful()]
         fallback = self.settings.fallback

@@ -38,7 +38,8 @@ class BaseWindows:
     def changes(self, place: int) -> FloatArray:
         """Return the changes over a season, which are the seasonal naive method's residuals.
 
-        A window of at most two seasons gives the changes over one step, and a lone value itself.
+        A window of at most two seasons gives the changes over one step. A window of one value gives
+        that value.
         """
         y = self._window(place)
         lag = self._period if y.size > 2 * self._period else 1
@@ -89,7 +90,7 @@ class BaseWindows:
         return np.asarray(~self._faults.any(axis=0))
 
     def overdue_sums(self, hierarchy: Hierarchy) -> BoolArray:
-        """Mark the sums that have long had no value, although some of their parts have."""
+        """Mark the sums that have long had no value (see `FEW_STEPS`), although some parts have."""
         n_latest = max(self._period // 2, FEW_STEPS) + 1
         # The rows of each series' latest values. A shorter series repeats its first row.
         latest = self._ends[:, None] - np.arange(1, n_latest + 1)
@@ -99,7 +100,8 @@ class BaseWindows:
 
     def pasts(self, hierarchy: Hierarchy, means: FloatArray) -> Pasts:
         """Return what reconciling needs to know of the values, beside the base model's `means`."""
-        # A usual value can stand in only for a forecast that is missing or out of range.
+        # A series' usual value is the mean of its last season. It is needed only to replace a
+        # forecast that is missing or out of range.
         usual_values = np.full(len(means), np.nan)
         for place in np.flatnonzero(self.mark_out_of_range(means)).tolist():
             usual_values[place] = self._mean_of_last_season(place)

@@ -42,7 +42,10 @@ def _check_regressors_are_used(panel: Panel, models: dict[str, Model]) -> None:
 
 
 def check_models(outline: Panel, models: dict[str, Model], settings: Settings) -> None:
-    """Refuse models that cannot work on this data, and regressors that no model would use."""
+    """Refuse models that cannot work on this data, and regressors that no model would use.
+
+    `outline` is the data's panel, which need not have its rows.
+    """
     _check_regressors_are_used(outline, models)
     for model in (*models.values(), settings.fallback):
         if model is not None:

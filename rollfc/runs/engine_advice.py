@@ -13,7 +13,10 @@ LEAST_SECONDS_SAVED = 30.0
 
 
 def _duration(seconds: float) -> str:
-    """Return a time in words, in the largest unit of which it has at least two."""
+    """Return a time in words, in the largest unit of which it has at least two.
+
+    A time under two seconds is given as two.
+    """
     for unit, length in (("hours", 3600), ("minutes", 60)):
         if seconds >= 2 * length:
             return f"{seconds / length:,.0f} {unit}"
@@ -23,7 +26,8 @@ def _duration(seconds: float) -> str:
 def advise_on_the_engine(job: Job[Any], left: list[range]) -> None:
     """Log a warning if engine="numba" would save much time at the origins that are `left`.
 
-    It must at least halve the estimated time, and save `LEAST_SECONDS_SAVED` for each worker.
+    `left` has ranges of positions among all origins. That engine must at least halve the estimated
+    time, and save `LEAST_SECONDS_SAVED` for each worker.
     """
     models = job.request.models
     settings = job.request.settings

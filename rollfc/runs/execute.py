@@ -1,4 +1,10 @@
-"""The driver: the one function through which every backtest and every forecast goes."""
+"""The driver: the one function through which every backtest and every forecast goes.
+
+An *attempt* is one call that starts or resumes a run. A *slice* is a range of series that is loaded
+and computed together, by the job's *runner*. The results are written in *parts*, each of a range of
+origins. A runner also returns a small *receipt* for `Job.conclude`, such as the counts of reused
+fits.
+"""
 
 from __future__ import annotations
 
@@ -55,7 +61,7 @@ def execute(job: Job[JobPart], data: object, output: Output[JobPart, Finished]) 
 
 @contextmanager
 def _attempt(job: Job[JobPart], output: Output[JobPart, Any]) -> Iterator[Attempt]:
-    """Start an attempt: take the models' digests, lock any folder, and read its manifest."""
+    """Start an attempt: hash the models, lock any folder, and read its manifest."""
     folder = output.folder
     request = job.request
     pin_weights(request.models.values())
@@ -72,7 +78,7 @@ def _attempt(job: Job[JobPart], output: Output[JobPart, Any]) -> Iterator[Attemp
 
 
 def _warn_of_mixed_revisions(job: Job[JobPart], stored: Manifest) -> None:
-    """Warn if a run is resumed with families that have changed since it was started."""
+    """Warn if rollfc now computes some models differently than when the resumed run was started."""
     has_gaps = bool(np.isnan(job.source.outline.values).any())
     changed = [
         name
@@ -106,7 +112,7 @@ class _ComputeAndWrite(Generic[JobPart]):
         problems = FitProblems()
 
         def write(part: JobPart) -> None:
-            if self.worker_group is not None:
+            if self.worker_group is not None:  # Never write into the folder of a later attempt.
                 self.worker_group.raise_if_superseded()
             problems.add(self.output.write(part))
 

@@ -2,8 +2,9 @@
 
 Models across series go first. A "panel fit" is one estimate of such models on all series, with its
 forecasts from one or more cutoffs. The other models are then fitted in tasks, each of which is a
-range of origins. A task's outcome also takes in what the models across series forecast at its
-origins, and any fits that are reused from an earlier run.
+range of origins. Its `numbers` are their positions among the origins of all series. A task's
+outcome also takes in what the models across series forecast at its origins, and any fits that are
+reused from an earlier run.
 """
 
 from collections.abc import Callable
@@ -33,7 +34,7 @@ from rollfc.workers.dispatch import Keep, run_plan
 from rollfc.workers.plan import CutoffPlan, OriginPlan, Plan
 from rollfc.workers.progress import progress_bar
 
-# The share of fits that is assumed not to be reusable, where no estimate is made.
+# The share of all fits that is assumed not to be reusable, where no estimate is made.
 USUAL_SHARE_LEFT = 0.03
 
 
@@ -55,7 +56,8 @@ def _nothing_ready(numbers: range) -> dict[str, Outcome]:
 class ScheduledFits:
     """The fits of a schedule: first those across series, then all others, series by series.
 
-    With `reuse`, the `tally` counts the fits by the reason that they were or were not reused.
+    With `reuse`, the `tally` counts the fits by the reason that they were or were not reused. The
+    reasons are in `reuse/fits.py`. The `maker` turns results into tables.
     """
 
     def __init__(
@@ -151,7 +153,7 @@ class ScheduledFits:
         wants_residuals: bool,
         keep: Keep,
     ) -> None:
-        """Fit a base model for reconciling, on the same panel. This is a `base_fits.FitAll`."""
+        """Fit a base model for reconciling, on the same panel. Hand each outcome to `keep`."""
         experiment = replace(self.experiment, models=models, settings=settings)
         fits = ScheduledFits(experiment, schedule)
         fits.run([range(schedule.size)], keep, wants_residuals=wants_residuals)

@@ -1,4 +1,8 @@
-"""The base class of the two jobs, a backtest and a forecast: what the driver needs of each."""
+"""The base class of the two jobs, a backtest and a forecast: what the driver needs of each.
+
+The *driver* is `execute.py`. A *slice* is a range of series that is loaded and computed together. A
+*manifest* is the record of a run's arguments and data, which is kept in its folder.
+"""
 
 from __future__ import annotations
 
@@ -30,7 +34,7 @@ MadePart = TypeVar("MadePart", covariant=True)
 class Attempt(NamedTuple):
     """One call's try at a run. A run in a folder takes several attempts if it is interrupted."""
 
-    # The digests that the models had before any fit.
+    # The digests (hashes) of the models' code and settings, taken before any fit.
     identity: Identity
     # The output's folder, whose lock is held, and a place in it for files that are not kept.
     # Both are None for a run in memory.
@@ -48,7 +52,10 @@ class SliceRunner(Protocol[MadePart]):
     def run(
         self, series_slice: SeriesSlice, execution: Execution, write: Callable[[MadePart], None]
     ) -> Any:
-        """Hand the slice's results to `write`, and return a receipt for `Job.conclude`."""
+        """Hand the slice's results to `write`, and return a *receipt*.
+
+        That is any small value that `Job.conclude` needs, such as the counts of reused fits.
+        """
 
 
 class Job(ABC, Generic[JobPart]):
@@ -61,7 +68,7 @@ class Job(ABC, Generic[JobPart]):
     source: SeriesSource
     counts: IntArray
     windows: IntArray
-    # The columns that a table of the future has too, and that therefore are not the values.
+    # The columns that the user's table `future` has too, so that they cannot be what is forecast.
     known_ahead: tuple[str, ...] = ()
     # Whether each task loads its own slice of series, and writes one part of the output.
     is_sliced = False
@@ -79,14 +86,15 @@ class Job(ABC, Generic[JobPart]):
     def needs_all_series(self) -> list[str]:
         """The names of the models across series, and "hierarchy" if there is one.
 
-        These cannot work on a slice of the series. The list is empty if the job can.
+        These cannot work on a slice of the series. The list is empty if the job can be done in
+        slices.
         """
         names = [name for name, model in self.request.models.items() if learns_across_series(model)]
         return names if self.request.reading.hierarchy is None else [*names, "hierarchy"]
 
     @property
     def all_origins(self) -> range:
-        """The numbers of all origins. A series without any takes one number too."""
+        """All origins, numbered series by series. A series without any takes one number too."""
         return range(int(boundaries(self.counts)[-1]))
 
     @property

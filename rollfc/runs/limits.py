@@ -51,7 +51,11 @@ def _bytes_across_series(job: Job[Any]) -> int:
 
 
 def check_size_of_results(job: Job[Any], in_memory: bool) -> None:
-    """Refuse an origin that is too large for a task, and results that are too large to hold."""
+    """Refuse an origin that is too large for a task, and results that are too large to hold.
+
+    One fit across series must always fit in memory. All results together must fit only if they are
+    returned `in_memory`, or the job holds them all before it writes them.
+    """
     settings = job.request.settings
     n_models = job.models_per_origin
     limit = _memory_limit()

@@ -55,7 +55,8 @@ def _read_options(job: Job[Any], attempt: Attempt) -> ReadOptions:
 def _open_in_shards(files: ParquetFiles, job: Job[Any], attempt: Attempt) -> SeriesInShards | None:
     """Store the files as shards, or return None if they are to be read whole.
 
-    Shards serve large input, a cluster of workers, and a run that began in shards.
+    Shards serve large input, a cluster of workers, and a run that began in shards. They need a long
+    table (a row for each series and date), and a job that does not need all series at once.
     """
     assert attempt.scratch is not None
     execution = job.request.execution

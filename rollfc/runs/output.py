@@ -1,4 +1,8 @@
-"""What the driver needs of the place where results go."""
+"""What the driver (`execute.py`) needs of the place where results go.
+
+Results are written in *parts*, each of a range of origins. An *attempt* is one call that starts or
+resumes a run, and the *manifest* is the run's record in its folder.
+"""
 
 from __future__ import annotations
 

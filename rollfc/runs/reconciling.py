@@ -42,7 +42,10 @@ from rollfc.runs.base_fits import BaseFits, FitAll
 
 
 def _notes(fits: BaseFits, coherent: CoherentMeans, series: IntArray) -> Texts:
-    """Return each reconciled series' message: what stood in, and what is doubtful."""
+    """Return each reconciled series' message: what replaced its base fit, and what is doubtful.
+
+    The marks in `coherent`, such as `runaway`, are explained at `CoherentMeans`.
+    """
     places = fits.places[series]
     is_sum = np.isin(places, fits.hierarchy.sums)
     has_failed = (~fits.usable | coherent.runaway)[places]
@@ -63,8 +66,9 @@ def _notes(fits: BaseFits, coherent: CoherentMeans, series: IntArray) -> Texts:
 class Reconciliation:
     """One panel fit of the models that share a base model. `fit_all` does the base fits.
 
-    The models are `Reconciled` ones, and the base model itself if the run has that too.
-    `fit_number` is the panel fit's place in `shared.panel_fits`.
+    A panel fit serves one cutoff of all series, or under `refit` several in a row. The models are
+    `Reconciled` ones, and the base model itself if the run has that too. `fit_number` is the panel
+    fit's place in `shared.panel_fits`.
 
     The `outcome` has a row for each origin, cutoff by cutoff. In the methods that write to it,
     `index` is a model's place in `models`, `rows` are rows of the outcome, and `series` has the
@@ -111,7 +115,7 @@ class Reconciliation:
         return fits
 
     def _wanted_levels(self, fits: BaseFits) -> list[int]:
-        """Return the places of the run's quantiles among the base fits', which may be more."""
+        """Return the index of each of the run's quantile levels among those of the base fits."""
         return [fits.settings.quantiles.index(level) for level in self.settings.quantiles]
 
     def _write_unreconciled(
@@ -126,7 +130,11 @@ class Reconciliation:
     def _write_reconciled(
         self, index: int, rows: IntArray, series: IntArray, fits: BaseFits, method: str, cutoff: int
     ) -> None:
-        """Reconcile the base fits by one method, and write its forecasts, paths and labels."""
+        """Reconcile the base fits by one method, and write its forecasts, paths and labels.
+
+        A series has the status "ok" only if its own base fit was "ok" and was not replaced.
+        Otherwise it has "fallback". Raise if no base fit is usable.
+        """
         if not fits.usable.any():
             raise InputError(f"every base fit failed: {fits.texts(MESSAGE, series)[0]}")
         outcome = self.outcome
@@ -154,10 +162,10 @@ class Reconciliation:
     def _try_to_reconcile(
         self, index: int, rows: IntArray, series: IntArray, fits: BaseFits, method: str, cutoff: int
     ) -> None:
-        """Reconcile by one method, and record its time. An error is met as `on_error` says."""
+        """Reconcile by one method, and record its time. `on_error` says what an error does."""
         started = time.process_time()
         try:
-            # One thread, because the bits of a matrix product depend on their number.
+            # One thread, as the last bits of a matrix product depend on the number of threads.
             with fitting(threads=1):
                 self._write_reconciled(index, rows, series, fits, method, cutoff)
         except Exception as error:
@@ -167,7 +175,11 @@ class Reconciliation:
         self.outcome.seconds[index] += fits.outcome.seconds[0] + time.process_time() - started
 
     def _forecast_from(self, cutoff: int, all_rows: IntArray) -> None:
-        """Write every model's forecasts from one cutoff. A series that has ended gets zeros."""
+        """Write every model's forecasts from one cutoff. A series that has ended gets zeros.
+
+        `all_rows` are the outcome's rows for this cutoff. A series has ended if the data has no row
+        for it there.
+        """
         fits = self._base_fits(cutoff)
         is_active = fits.is_active[fits.targets]
         rows = all_rows[is_active]

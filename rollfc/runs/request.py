@@ -61,7 +61,7 @@ def _column_names(option: str, columns: object) -> list[str]:
 
 
 def reading_options(arguments: Mapping[str, Any]) -> ReadOptions:
-    """Return those of a verb's arguments that say how to read the data, checked."""
+    """Return those of a call's arguments that say how to read the data, checked."""
     others = {*vars(Settings()), "n_jobs", "progress"}
     options = {name: value for name, value in arguments.items() if name not in others}
     options |= {role: _column_names(role, options.get(role)) for role in OTHER_COLUMNS}
@@ -105,7 +105,10 @@ class Request:
         return replace(self.settings, cutoffs=parse_cutoffs(self.settings.cutoffs, times))
 
     def completed_by(self, outline: Panel) -> Request:
-        """Return the request with what the data decides: cutoffs, period and reading options."""
+        """Return the request with what the data decides: cutoffs, period and reading options.
+
+        `outline` is the data's panel, which need not have its rows.
+        """
         settings = self.settings_for(outline.own_times)
         if not self.has_period:
             settings = replace(settings, period=outline.period)
@@ -116,7 +119,10 @@ class Request:
         return replace(self, settings=settings, reading=reading, has_period=True)
 
     def manifest(self, data: DataRecord, identity: Identity) -> Manifest:
-        """Return the record of the run, as yet without the digest of its data."""
+        """Return the record of the run, still without the digest (hash) of its data.
+
+        `identity` has the digests of the models.
+        """
         settings = self.settings
         fallback = self.settings.fallback
         fallback_record = None

@@ -23,7 +23,7 @@ Change = Callable[[Panel], Panel]
 
 
 class SeriesSource(ABC):
-    """All series of a run, from which any slice can be loaded.
+    """All series of a run, from which any slice, a range of series, can be loaded.
 
     The `outline` is a panel with their ids, lengths, calendar and columns, but it may lack their
     rows. `edges` has the number of each shard's first series, and last the number of series.
@@ -42,7 +42,7 @@ class SeriesSource(ABC):
 
     @abstractmethod
     def fingerprint(self, with_static: bool) -> str:
-        """Return the digest of the data."""
+        """Return a hash of the data. Shards always include the static columns in it."""
 
     @abstractmethod
     def keep_in(self, writer: FolderWriter) -> None:
@@ -99,7 +99,7 @@ class SeriesInShards(SeriesSource):
 
     @property
     def summaries(self) -> list[Any]:
-        """What the job's summariser made of each shard while that was being stored."""
+        """What `Job.summariser`'s function returned for each shard, while it was being stored."""
         return self.stored.summaries
 
     def loader(self, series: range) -> Callable[[], Panel]:

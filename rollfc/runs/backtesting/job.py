@@ -1,4 +1,8 @@
-"""A backtest as a job: its origins, the fits that it reuses, and what computes a slice of it."""
+"""A backtest as a job: its origins, the fits that it reuses, and what computes a slice of it.
+
+A *slice* is a range of series that is loaded together. The base class, `Job` in `runs/job.py`, says
+what each method is for.
+"""
 
 from __future__ import annotations
 
@@ -39,8 +43,8 @@ from rollfc.streaming.slices import SeriesSlice
 class BacktestPart(NamedTuple):
     """The `results` at the origins `numbers`, with the `maker` of their tables.
 
-    `numbers` count through the whole run. The results count their series from the first one that
-    was loaded, whose number in the run is `first_series`.
+    `numbers` are positions among all origins of the run. The results count their series from the
+    first one that was loaded, whose number in the run is `first_series`.
     """
 
     numbers: range
@@ -66,7 +70,11 @@ class _BacktestRunner:
     def run(
         self, series_slice: SeriesSlice, execution: Execution, write: Callable[[BacktestPart], None]
     ) -> IntArray:
-        """Fit the slice's origins, hand the results to `write`, and return the tally of reuse."""
+        """Fit the slice's origins, and hand the results to `write`.
+
+        Return the number of fits for each reason that they were or were not reused. These are the
+        `receipts` that `BacktestJob.conclude` gets.
+        """
         panel = series_slice.load()
         experiment = Experiment(panel, series_slice.models, self.settings, execution)
         schedule = self.schedule or backtest_schedule(panel, self.settings)[0]
@@ -93,7 +101,7 @@ def _origin_summary(settings: Settings, panel: Panel) -> OriginSummary:
 def _warn_of_undeclared_sums(outline: Panel) -> None:
     """Warn if the data has the sums of a hierarchy, but the run has no hierarchy.
 
-    The verdict would take a sum and its parts for separate evidence.
+    The tests that compare the models would count a sum and its parts as independent evidence.
     """
     has_levels = LEVEL in outline.source.columns and len(outline.ids) > 1
     if outline.hierarchy is None and has_levels and any(map(is_total, outline.ids)):
@@ -105,7 +113,7 @@ def _warn_of_undeclared_sums(outline: Panel) -> None:
 
 
 class BacktestJob(Job[BacktestPart]):
-    """A backtest, which takes what fits it can from an `earlier` run."""
+    """A backtest, which takes as many fits as it can from an `earlier` run."""
 
     def __init__(self, request: Request, earlier: Store | None) -> None:
         super().__init__(request)
@@ -142,7 +150,7 @@ class BacktestJob(Job[BacktestPart]):
             self.reuses_fits = self._reuse is not None
 
     def _data_record(self) -> DataRecord:
-        """Return the record of the data. Its description tells if no model uses static columns."""
+        """Return the record of the data. Its description notes unused static columns."""
         record = DataRecord.of(self.source.outline)
         static = self.request.reading.static
         if not static or any_model_takes("static", self.request.models):

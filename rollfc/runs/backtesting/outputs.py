@@ -1,4 +1,8 @@
-"""The two outputs of a backtest: a store in memory, and a run folder."""
+"""The two outputs of a backtest: a store in memory, and a run folder.
+
+A *store* holds a backtest's tables. The base class, `Output` in `runs/output.py`, says what each
+method is for.
+"""
 
 from __future__ import annotations
 
@@ -49,6 +53,11 @@ class RunFolder(Output[BacktestPart, Store]):
         return None  # The attempt ended before it had saved its series.
 
     def remaining(self, job: Job[BacktestPart]) -> list[range]:
+        """Start or resume the folder, save the series in it, and return the origins still to do.
+
+        Files of results that are unfinished or damaged are deleted, so their origins are done
+        again.
+        """
         assert isinstance(job, BacktestJob)
         static = job.source.outline.static
         writer = FolderWriter(self.folder, job.whole_manifest(), job.origin_counts, static)

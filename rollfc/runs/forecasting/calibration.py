@@ -88,8 +88,8 @@ def check_steps(run: RunView, settings: Settings) -> None:
 def _with_combination(run: RunView, weights: pd.DataFrame) -> tuple[RunView, str]:
     """Return the backtest with a combination among its models, and the name of that model.
 
-    A combination that the backtest already has is used as it is. Otherwise one is added with these
-    `weights`, which are by series and model.
+    A combination is a weighted average of the models. One that the backtest already has is used as
+    it is. Otherwise one is added with these `weights`, which are by series and model.
     """
     namesake = run.store.manifest.models.get(COMBINED)
     if namesake is not None and namesake.making != "fitted":
@@ -99,6 +99,7 @@ def _with_combination(run: RunView, weights: pd.DataFrame) -> tuple[RunView, str
     by_series = by_name.reindex(run.store.ids_as_text).to_numpy()
 
     def weights_of(cases: Cases) -> FloatArray:
+        # A case is one series, origin and step. Each gets the weights of its series.
         return np.asarray(by_series[cases.series])
 
     name = COMBINED if namesake is None else f"{COMBINED} by weights"
@@ -135,6 +136,7 @@ class FutureCalibration:
     def check_dates(self, times: pd.Index, cutoffs: pd.Index, period: int) -> None:
         """Refuse another frequency, and warn where the errors may be unlike the backtest's.
 
+        If only one side has dates, the frequencies cannot be compared, and that is only a warning.
         `times` are those of one of the data's series, and `cutoffs` has the last time of each
         series.
         """
@@ -161,7 +163,8 @@ class FutureCalibration:
     ) -> None:
         """Warn if the backtest had another window, column of values, regressors or holidays.
 
-        `regressors` is None if no model takes any.
+        `regressors` is None if no model takes any. A backtest that was joined from several runs is
+        not compared in the options in which those differed (`manifest.mixed`).
         """
         manifest = self._run.store.manifest
         value_column = source.value_column
@@ -185,8 +188,8 @@ class FutureCalibration:
     def digest(self, stored: Manifest | None) -> str:
         """Return a short text that changes with the backtest and with the levels.
 
-        Format 4 computed it differently. If the `stored` manifest has such a digest of the same
-        backtest, that one is returned, so that its folder can be resumed.
+        Format 4 of the folder computed it differently. If the `stored` manifest has such a digest
+        of the same backtest, that one is returned, so that its folder can be resumed.
         """
         manifest = self._run.store.whole_manifest()
         levels = self._errors.calibrator.levels
@@ -200,11 +203,15 @@ class FutureCalibration:
         return times.dtype.kind == "M" and self._errors.calendar.unit != "count"
 
     def apply(self, forecasts: pd.DataFrame, count_series: CountSeries) -> pd.DataFrame:
-        """Return the forecasts with calibrated quantiles, which are NaN for too few errors."""
+        """Return the forecasts with calibrated quantiles, which are NaN for too few errors.
+
+        `count_series` tells which series have had only whole numbers from zero up.
+        """
         calibrator = self._errors.calibrator
         known = self._run.store.names
         cutoffs = forecasts["cutoff"]
-        # Undated cutoffs cannot be compared with the backtest's, so all its errors count as known.
+        # A forecast uses only the errors that were known by its cutoff. Undated cutoffs cannot be
+        # compared with the backtest's, so all its errors then count as known.
         keys = Keys(
             _codes_among(known.series, forecasts["unique_id"], self._renamed_series),
             _codes_among(known.models, forecasts["model"], self._names),

@@ -91,8 +91,9 @@ def _for_these_series(choice: LearnedChoice, ids: pd.Index) -> pd.Series | pd.Da
 def _with_given_names(choice: Choice | None, ours: Mapping[str, ModelRecord]) -> Choice | None:
     """Return a backtest's choice, with its models under the names that they have in `ours`.
 
-    A model is known by its record. If `ours` lacks one, but has another model of its name, that is
-    refused. A choice that no backtest made is returned as it is.
+    `ours` has the records of the models that are to forecast. Models are matched by their code and
+    settings. If `ours` lacks a chosen model, but has a different one of the same name, raise. A
+    choice that no backtest made is returned as it is.
     """
     theirs = models_behind(choice)
     if not isinstance(choice, pd.Series | pd.DataFrame) or not theirs:
@@ -129,7 +130,10 @@ def _for_each_series(choice: BySeries[Value], ids: pd.Index) -> list[Value]:
 def _by_series_names(
     choice: Choice | None, models: Collection[str], keys: SeriesKeys
 ) -> Choice | None:
-    """Return the choice indexed by the series' names. Only a table of weights stays a table."""
+    """Return the choice indexed by the series' names. Only a table of weights stays a table.
+
+    A table counts as one of weights if any of its headings is the name of a model.
+    """
     if not isinstance(choice, pd.DataFrame):
         return keys.by_series(choice, "choice")
     # The model that each heading names, or None.
@@ -159,7 +163,10 @@ def _chosen_names(choice: Choice, models: Collection[str], ids: pd.Index) -> np.
 
 
 def _checked_weights(table: pd.DataFrame, models: Collection[str], ids: pd.Index) -> pd.DataFrame:
-    """Return checked weights, with a row for each series and a column for each model with any."""
+    """Return the weights by series and model, without the models whose weights are all zero.
+
+    Raise unless each series has weights that are not negative, and add up to 1.
+    """
     if table.columns.has_duplicates:
         repeated = table.columns[table.columns.duplicated()]
         raise InputError(f"choice has two columns for {listed(repeated)}. Keep one.")
@@ -215,9 +222,11 @@ class SettledChoice(NamedTuple):
         return self.names is not None and len(set(self.names)) > 1
 
     def warn_unless_it_adds_up(self, models: Mapping[str, ModelRecord]) -> None:
-        """Warn if the plan that these `models` make for a hierarchy need not add up.
+        """Warn if the forecasts of a hierarchy's series need not add up to those of their sums.
 
-        Where each model forecasts all series, one that is reconciled is enough.
+        `models` are those that forecast any series. They must be the same for all series, and so
+        must any weights. With weights, all of them must also be reconciled. Without weights, each
+        model gives its own forecasts, so one reconciled model is enough.
         """
         if self.differs_by_series:
             warn(
@@ -267,7 +276,9 @@ class SettledChoice(NamedTuple):
     ) -> tuple[pd.DataFrame, FloatArray | None]:
         """Return the weighted average of the models' forecasts, and that of any samples.
 
-        Without weights, both are returned as they are.
+        Without weights, both are returned as they are. `count_series` tells which series have had
+        only whole numbers from zero up. Their quantiles and samples stay whole and not negative.
+        Where a model has no forecast, the median of the other models takes its place.
         """
         if self.weights is None:
             return forecasts, samples

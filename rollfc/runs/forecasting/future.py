@@ -1,7 +1,9 @@
 """Adds the future to each series: the dates that are forecast, and the regressors' values on them.
 
-`into_the_future` is the way in. Throughout, `reach` is the number of added rows, which is the gap
-plus the horizon, and `longer` is a panel that has those rows.
+Start at `into_the_future`. Throughout, `reach` is the number of added rows, which is the gap plus
+the horizon, and `longer` is a panel that has those rows. They follow each series' last value, and
+any empty rows that the data has there count among them. An `outline` is the data's panel, which
+need not have its rows.
 """
 
 from __future__ import annotations
@@ -47,7 +49,7 @@ from rollfc.runs.sources import SeriesInShards, SeriesSource
 
 
 def open_future(future: Data | None, reading: ReadOptions) -> Table | None:
-    """Open the table of the future with the data's options for text. None stays None."""
+    """Open the user's table of future regressors, with the data's text options. None stays None."""
     if future is None:
         return None
     options = reading.for_another_table()
@@ -64,8 +66,8 @@ class _FutureRegressors:
         self._duplicates = outline.source.given("duplicates")
         self._dated = DatedTable(table, outline, self._names, "future")
         self._refuse_columns_that_the_data_lacks(outline)
-        # By the regressor's index. A category has each row's code and the label of each code, and
-        # any other regressor each row's number.
+        # Both are by the regressor's index. For a category, `_labels` has each row's code and the
+        # label of each code. For any other regressor, `_numbers` has each row's value.
         self._labels: dict[int, tuple[np.ndarray, list[str]]] = {}
         self._numbers: dict[int, FloatArray] = {}
         for index, name in enumerate(self._names):
@@ -114,7 +116,8 @@ class _FutureRegressors:
         """Return a panel's regressors with the table's values in the panel's `wanted` rows.
 
         A row is filled only if the table has all its regressors, and is then no longer marked as
-        unknown. `columns.values` is changed in place.
+        unknown. If the data's rows were merged, so are the table's rows that fall in one step.
+        `columns.values` is changed in place.
         """
         rows, merged = self._dated.rows_for(panel, wanted)
         levels = columns.with_own_levels().levels
@@ -155,7 +158,7 @@ def _with_future(reach: int, future: _FutureRegressors | None, panel: Panel) -> 
         wanted = _rows_ahead(longer, reach)
         if future is not None:
             columns = future.filled(longer, columns, wanted.ravel())
-        if columns.reaches is not None:  # A hierarchy that is read as before format 5.
+        if columns.reaches is not None:  # A hierarchy that is read by an earlier release's rules.
             columns = with_former_future_of_sums(longer, columns, wanted)
         elif longer.hierarchy is not None:
             columns = with_future_of_sums(longer, columns, wanted)
@@ -214,8 +217,9 @@ def into_the_future(
     """Return the series with `reach` more rows each, and where they end.
 
     If a series lacks a regressor on one of those rows, all are refused before any is forecast.
-    Shards are not read again for that check, so their summaries must be their `last_rows`.
-    `few_steps` is the distance from `SeriesEnds.last` to `SeriesEnds.later`.
+    Shards are not read again for that check, so `source.summaries` must hold the last rows of each
+    shard's series, as `panel.future.last_rows` gives them. `few_steps` is the distance from
+    `SeriesEnds.last` to `SeriesEnds.later`.
     """
     outline = source.outline
     future = None

@@ -1,4 +1,9 @@
-"""A forecast as a job: all that is settled for the whole input before any series is forecast."""
+"""A forecast as a job: all that is settled for the whole input before any series is forecast.
+
+The base class, `Job` in `runs/job.py`, says what each method is for. An `outline` is the data's
+panel, which need not have its rows. In the checks, `backtested` is what the data of a backtest had,
+if the forecast repeats one.
+"""
 
 from __future__ import annotations
 
@@ -61,9 +66,9 @@ def _check_next_date_is_known(outline: Panel) -> None:
 
 
 def _check_calendar(outline: Panel, backtested: str | None) -> None:
-    """Refuse data of another calendar than the backtest's. Only warn if one of them has none.
+    """Refuse data whose calendar is not the backtest's. Only warn if one of them has none.
 
-    Steps of another length would be another forecast than the one that was judged.
+    With steps of another length, the forecast would not be the one that the backtest judged.
     """
     if backtested in (None, outline.calendar.name):
         return
@@ -77,9 +82,10 @@ def _check_calendar(outline: Panel, backtested: str | None) -> None:
 
 
 def _warn_of_another_zone(outline: Panel, backtested: str | None) -> None:
-    """Warn if the backtest had a time zone that the data has not, unless `timezone` is given.
+    """Warn if the backtest had a time zone and the data has another or none.
 
-    Only the user knows whether times without a zone are local ones, or UTC.
+    There is no warning if `timezone` is given. Only the user knows whether times without a zone are
+    local ones, or UTC.
     """
     zone = DataRecord.of(outline).timezone
     if backtested in (None, zone) or outline.source.options.timezone is not None:
@@ -155,7 +161,7 @@ class ForecastJob(Job[ForecastPart]):
                     "Calibration corrects quantiles, but not samples. Leave one of them out."
                 )
             check_steps(calibration, request.settings)
-            # Calibration stretches the models' own quantiles, at the levels that it has seen.
+            # Calibration rescales the models' own quantiles, so these need the backtest's levels.
             settings = replace(request.settings, quantiles=models_levels(calibration))
             request = replace(request, settings=settings)
         elif total and not request.settings.samples:
@@ -190,6 +196,7 @@ class ForecastJob(Job[ForecastPart]):
         records = records_of(request.models, attempt.identity)
         choice = SettledChoice.of(self._choice, records, outline.keys)
         self.request = replace(request, models=choice.needed(request.models))
+        # A choice or a backtest shows that these are the forecasts that the user will act on.
         is_a_plan = self._choice is not None or self._backtested is not None
         if is_a_plan and outline.hierarchy is not None:
             used = {name: records[name] for name in choice.used(request.models)}

@@ -1,8 +1,10 @@
-"""Forecasts a slice of series beyond their ends.
+"""Forecasts a slice, which is a range of series, beyond the series' ends.
 
 Each series comes with added rows for the future (`future.py`). A forecast is then a backtest with
 one origin for each series, just before those rows. Its results are averaged, summed and calibrated
 as the user asked, and laid out as `rf.forecast` returns them.
+
+A `count_series` tells which series have had only whole numbers from zero up.
 """
 
 from __future__ import annotations
@@ -44,7 +46,11 @@ from rollfc.streaming.slices import SeriesSlice
 
 
 def _with_id_columns(forecasts: pd.DataFrame, panel: Panel) -> pd.DataFrame:
-    """Add the data's own id columns after the others, in place, and return the table."""
+    """Add the data's own id columns after the others, in place, and return the table.
+
+    A column that is named unique_id, or has no name, is left out. One with the name of a column of
+    rollfc's own gets " (original)" after it.
+    """
     series = forecasts["unique_id"].cat.codes.to_numpy()
     for name, cells in panel.source.id_cells.items():
         if heading_key(str(name)) != "unique_id" and not is_unnamed(str(name)):
@@ -54,7 +60,7 @@ def _with_id_columns(forecasts: pd.DataFrame, panel: Panel) -> pd.DataFrame:
 
 
 def _in_published_layout(forecasts: pd.DataFrame, panel: Panel) -> pd.DataFrame:
-    """Drop what only a backtest has, and add the id columns, the cutoff and any level."""
+    """Drop what only a backtest has, and add the id columns, the cutoff and a hierarchy's level."""
     table = _with_id_columns(forecasts.drop(columns=["cutoff", "y", *SCALES]), panel)
     table["cutoff"] = forecasts["cutoff"]
     if panel.hierarchy is not None and panel.static is not None:
@@ -78,7 +84,7 @@ class ForecastPart(NamedTuple):
     def place_of_samples(self) -> int:
         """The position of the column of samples: before `cutoff`, or last if there is none.
 
-        So the samples have the same place as in releases without that column.
+        So the samples have the same place as in earlier releases, which had no column `cutoff`.
         """
         return [*self.table.columns, "cutoff"].index("cutoff")
 
@@ -96,7 +102,7 @@ def _joined_by_series(pieces: list[Forecasts]) -> Forecasts:
 
 @dataclass(frozen=True, eq=False)
 class LastOrigin:
-    """The runner of a forecast: it forecasts series that come with their rows of the future.
+    """What a worker runs to forecast series that come with their rows of the future.
 
     With `total`, each fit's steps are summed. Unless it `keeps_samples`, the paths only serve the
     quantiles of that sum.
@@ -113,10 +119,10 @@ class LastOrigin:
         return replace(self, choice=self.choice.of_series(series))
 
     def _portions(self, experiment: Experiment) -> Iterator[tuple[Experiment, BoolArray]]:
-        """Yield the experiment of each portion of the choice, with the mask of its series.
+        """Yield each group of models as an experiment, with a mask of the series that chose it.
 
-        Series without any value come apart from the others, with on_error="record", because they
-        must not stop the run.
+        Series without any value are yielded separately, with on_error="record", because they must
+        not stop the run.
         """
         has_values = experiment.panel.has_values
         recording = replace(self.settings, on_error="record")
@@ -132,7 +138,9 @@ class LastOrigin:
     ) -> Forecasts:
         """Average the models and sum the steps, where that was asked for.
 
-        `count_series` is None if neither was, and there is no calibration.
+        `count_series` is None if neither was asked for and there is no calibration. A total's
+        quantiles come from its sample paths. Under calibration they are only rough ones, which
+        `_calibrated` then rescales.
         """
         if count_series is None:
             return forecasts
@@ -147,7 +155,10 @@ class LastOrigin:
     def _fit(
         self, experiment: Experiment, start: PartStart, count_series: CountSeries | None
     ) -> tuple[Forecasts, FitProblems]:
-        """Fit each series' chosen models, and return the forecasts and the fits' problems."""
+        """Fit each series' chosen models, and return the forecasts and the fits' problems.
+
+        `start` has the positions of the slice's first series and first origin in the whole run.
+        """
         panel = experiment.panel
         settings = self.settings
         ends = first_rows_ahead(panel, settings.reach)
@@ -156,6 +167,7 @@ class LastOrigin:
         problems = FitProblems()
 
         def keep(fits: ScheduledFits, results: Collector) -> None:
+            """Add some results to `pieces`, averaged and summed, and count their problems."""
             forecasts = fits.maker.forecasts(results)
             fit_table = fits.maker.fits(results)
             # The tables of all portions must have the same categories, to be joined.
@@ -186,7 +198,8 @@ class LastOrigin:
     ) -> pd.DataFrame:
         """Return the table with calibrated quantiles.
 
-        Past errors say nothing about a series that has ended, so its quantiles stay zero.
+        Past errors say nothing about a series of a hierarchy that has ended, so its quantiles stay
+        zero.
         """
         assert self.calibration is not None
         table = self.calibration.apply(table, count_series)
@@ -198,7 +211,10 @@ class LastOrigin:
     def run(
         self, series_slice: SeriesSlice, execution: Execution, write: Callable[[ForecastPart], None]
     ) -> None:
-        """Forecast the slice's series, and hand them to `write` as one part."""
+        """Forecast the slice's series, and hand them to `write` as one part.
+
+        For totals of counts, the median and the quantiles are made whole and not negative.
+        """
         with held_warnings():  # `prepare` has given these warnings, for all series together.
             panel = series_slice.load()
         start = PartStart(series_slice.first_series, series_slice.first_origin)

@@ -1,4 +1,8 @@
-"""The two outputs of a forecast: a table in memory, and a forecast folder."""
+"""The two outputs of a forecast: a table in memory, and a forecast folder.
+
+A *part* holds the forecasts of a range of series. The base class, `Output` in `runs/output.py`,
+says what each method is for.
+"""
 
 from __future__ import annotations
 
@@ -35,9 +39,9 @@ class ForecastInMemory(Output[ForecastPart, pd.DataFrame]):
 
 
 class ForecastFolder(Output[ForecastPart, None]):
-    """An output that writes a Parquet part for each slice of series. Repeating the call resumes it.
+    """An output that writes a Parquet part for each range of series. Repeating the call resumes it.
 
-    Each series has one origin, so the numbers of origins are those of series. A forecast has no
+    Each series has one origin, so a range of origins is also a range of series. A forecast has no
     table of fits, so each part keeps its problems in its metadata.
     """
 
@@ -56,6 +60,7 @@ class ForecastFolder(Output[ForecastPart, None]):
         return None if stored.forecast is None else stored.forecast.in_batches
 
     def remaining(self, job: Job[ForecastPart]) -> list[range]:
+        """Start or resume the folder, delete damaged parts, and return the series still to do."""
         start_or_resume(self.folder, job.whole_manifest(), self.manifest_name)
         written = parts.parts_in(self.folder)
         sound = [series for series in written if parts.is_sound(self._path(series))]
