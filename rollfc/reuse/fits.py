@@ -1,4 +1,8 @@
-"""The fits that are taken from an earlier run, and why the others are not."""
+"""The fits that are taken from an earlier run, and why the others are not.
+
+*Our* run is the one that is being made. `numbers` are positions among the origins of all its
+series. A *panel fit* is one training of a model that learns across series, with its forecasts.
+"""
 
 from __future__ import annotations
 
@@ -47,7 +51,7 @@ _REASONS = {
     REVISED: "on windows whose values have changed",
     FAILED_BEFORE: "that had failed",
 }
-# From so many series, `Reuse.shares_left` estimates how much can be reused.
+# `Reuse.shares_left` looks at this many series to estimate how much can be reused.
 PROBED_SERIES = 3
 # For the number of a series: a panel that has it, its schedule, and the numbers of its origins.
 Probe = Callable[[int], tuple[Panel, Schedule, range]]
@@ -116,9 +120,10 @@ def _fits_of(tables: Tables, model: int) -> pd.DataFrame:
 
 
 def _are_ok(fits: pd.DataFrame) -> BoolArray:
-    """Mark the fits that succeeded with no stand-in.
+    """Mark the fits that succeeded, and that no other forecast replaced.
 
-    The status is not enough: format 4 has "ok" for a reconciled forecast whose base fit had failed.
+    The status is not enough: format 4 of the run folder has "ok" for a reconciled forecast whose
+    base fit had failed.
     """
     stand_ins = [text for text in fits["message"].unique() if STOOD_IN in text]
     return np.asarray((fits["status"] == "ok") & ~fits["message"].isin(stand_ins))
@@ -135,7 +140,7 @@ class Reuse:
     places: list[int]  # Its index among the earlier models, or -1 if it is new or changed.
     sees_regressors: list[bool]  # Whether it may use them.
     is_across: list[bool]  # Whether it, or a model inside it, learns across series.
-    has_changed_for_gaps: list[bool]  # Whether a later revision changed its fits with gaps.
+    has_changed_for_gaps: list[bool]  # Whether rollfc now fits it differently if values are NaN.
     seconds: FloatArray  # What one of its fits cost in the earlier run.
     settings: Settings
     _futures_by_schedule: dict[Schedule, BoolArray] = field(default_factory=dict, init=False)
@@ -197,8 +202,9 @@ class Reuse:
     ) -> Reused:
         """Return what can be reused at some origins, judging each fit by its own series alone.
 
-        `panel` has just the series of these origins, which are positions in it. Only in a hierarchy
-        must the caller say which of them have the `same_future` regressors as before.
+        `panel` has just the series of these origins, which are positions in it. `same_future` marks
+        the origins whose future regressors are unchanged. The caller gives it in a hierarchy, where
+        it depends on other series, and otherwise gives None.
         """
         outcome = Outcome.empty(numbers, len(self.places), self.settings)
         reasons = np.full((len(self.places), len(numbers)), NEW_ORIGIN)
@@ -239,7 +245,8 @@ class Reuse:
     ) -> Reused:
         """Return what the earlier run has of some origins.
 
-        `across` marks, by model and origin of the whole run, what `panel_fits` has reused.
+        `across` marks, by model and origin of the whole run, what `panel_fits` has reused. If it is
+        given, no other fit of a model across series counts as reused.
         """
         origins = schedule.origins(numbers)
         series = range(origins.series[0], origins.series[-1] + 1)
@@ -288,8 +295,12 @@ class Reuse:
     ) -> Iterator[Outcome]:
         """Yield an outcome for each of the panel fits `indices` that the earlier run has made.
 
-        A panel fit learns from all series. So none may have changed up to its cutoff, and as many
-        must have an origin there as before. `names` are those of all our models, in order.
+        A panel fit learns from all series. So none may have changed up to its cutoff, and the same
+        number of series as before must have an origin there. `names` are those of all our models,
+        in order.
+
+        Nothing is reused unless refit=1, a time means the same in all series, and the window and
+        the static columns are as before.
         """
         panel = shared.panel
         settings = self.settings
@@ -315,7 +326,7 @@ class Reuse:
 
 @dataclass(frozen=True, eq=False)
 class StoredReuse:
-    """A `Reuse` that travels to a worker without its store, which the worker opens once."""
+    """A `Reuse` for a worker, without the earlier run itself, which the worker opens once."""
 
     folder: Location
     key: str  # Random, and new for each call that reuses a run.
@@ -335,7 +346,7 @@ class StoredReuse:
         return cls(folder, secrets.token_hex(8), other_fields)
 
     def opened(self) -> Reuse:
-        """Return the `Reuse` again. Its folder is opened unless this process opened it last."""
+        """Return the `Reuse` again. A process keeps the latest run open for its next task."""
         if (store := _opened.get(self.key)) is None:
             _opened.clear()
             store = FolderStore(self.folder)

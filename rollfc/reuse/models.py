@@ -1,4 +1,9 @@
-"""Which models of an earlier run are the same as ours, and compute as they did."""
+"""Which models of an earlier run are the same as ours, and compute as they did.
+
+*Ours* are those of the run that is being made. A `Manifest` is the record of a run. It has a
+*digest*, a hash of code and settings, for each model, and the *revision* of rollfc's computations
+that made the run (`rolling/revisions.py`).
+"""
 
 from rollfc.common.errors import listed
 from rollfc.models.across.chronos import networks_in
@@ -44,8 +49,8 @@ def _earlier_digests(
 ) -> dict[str, str]:
     """Return the digest of each earlier model by name, or no digests if they cannot be known.
 
-    Before format 4, all models had one digest together. If our models of the same names give that
-    digest, they are all unchanged, and their own digests are returned.
+    Before format 4 of the run folder, all models had one digest together. If our models of the same
+    names give that digest, they are all unchanged, and their own digests are returned.
     """
     if digests := {name: model.digest for name, model in earlier.models.items() if model.digest}:
         return digests

@@ -1,4 +1,9 @@
-"""Which origins of an earlier run had exactly the windows that ours have."""
+"""Which origins of an earlier run had exactly the windows that ours have.
+
+*Ours* is the run that is being made, and *earlier* or *old* the other one. In the tables of the
+input, the names of the regressors that are known ahead start with `AHEAD`, and those of the others
+with `PAST`.
+"""
 
 import numpy as np
 import pandas as pd
@@ -31,7 +36,7 @@ def _hold_throughout(holds: BoolArray, starts: IntArray, stops: IntArray) -> Boo
 def _with_ends_as_values(table: pd.DataFrame) -> pd.DataFrame:
     """Return the table with y set to infinity in the rows after a series has ended.
 
-    Comparing y then also finds a series whose end has changed: no zero or blank can equal that.
+    Comparing y then also finds a series whose end has changed: no zero or NaN equals infinity.
     """
     if ENDED not in table:
         return table
@@ -116,9 +121,11 @@ class Overlap:
     def have_same_windows(
         self, ours: Origins, fits: pd.DataFrame, rows: IntArray, settings: Settings
     ) -> BoolArray:
-        """Tell for each origin whether its earlier fit saw the same values, and estimated on them.
+        """Tell for each origin whether the earlier fit had the same values as ours will have.
 
-        `fits` are one model's earlier fits, and `rows` has the one at each origin's cutoff.
+        That covers the window, and under `refit` also the one on which the parameters were
+        estimated. `fits` are one model's earlier fits, and `rows` has the one at each origin's
+        cutoff.
         """
         ends = self.ends_of(fits, "cutoff")
         lengths = fits["n_obs"].to_numpy()
@@ -138,7 +145,7 @@ class Overlap:
             & _hold_throughout(self.is_unchanged("y"), ours.estimation_start, ours.end)
         )
         if settings.samples:
-            # Their seed depends on how long the series has run, so it must start where it did.
+            # The seed depends on the series' length so far, so that must start where it did.
             old_starts = self._earlier[self._earlier["y"].notna()].drop_duplicates("unique_id")
             same &= np.isin(ours.series_start + 1, self.ends_of(old_starts, "ds"))
         return np.asarray(same)
@@ -148,7 +155,7 @@ class Overlap:
         return _hold_throughout(~np.isnan(self._panel.values), ours.estimation_start, ours.end)
 
     def have_same_past_regressors(self, ours: Origins) -> BoolArray:
-        """Tell whether the regressors are unchanged in the windows."""
+        """Tell whether the regressors `exog`, not `past_exog`, are unchanged in the windows."""
         return _hold_throughout(self.is_unchanged(AHEAD), ours.estimation_start, ours.end)
 
     def have_same_future(self, ours: Origins, reach: int) -> BoolArray:
