@@ -1,6 +1,6 @@
 """Decide once, for the whole input, whether a column of text holds numbers, dates or names.
 
-Shards could disagree if each decided for itself: a store's promotion codes may all be digits, or
+Shards could disagree if each decided for itself: one shop's promotion codes may all be digits, or
 all be empty.
 """
 
@@ -42,7 +42,7 @@ def _first_distinct_cells(files: ParquetFiles, name: str) -> pa.Table:
 
 
 def kind_in_all_files(files: ParquetFiles, name: str) -> Kind:
-    """Return the kind of a column of text, from the very cells that would decide it in memory."""
+    """Return the kind of a column of text, judged by the same cells as if it were read whole."""
 
     def sample(size: int) -> list[str]:
         return filled_texts(_cells_at(files, name, sampled_rows(files.n_rows, size))[name])

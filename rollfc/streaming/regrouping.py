@@ -1,7 +1,9 @@
 """Regroup rows that come in any order into a folder for each shard of whole series.
 
-Each task reads a share of the input, replaces the cells of the id and time columns by the survey's
-codes, and writes the rows to their shards with pyarrow's partitioning. The scratch folder gets:
+The *survey* (`survey.py`) has listed all series and times. It gives an integer *code* for each
+*key*, which is the raw cells of a row's id columns, or of its time columns, as one value. Each task
+reads a *share* of the input, some Parquet row groups. It replaces the keys by their codes, and
+writes the rows to their shards with pyarrow's partitioning. The scratch folder gets:
 
     regrouped/series, regrouped/time    the code of each key, for the tasks to look up
     regrouped/0/, regrouped/1/, ...     the Arrow files of each shard
@@ -30,12 +32,12 @@ from rollfc.files.datasets.parquet_files import ParquetFiles
 from rollfc.streaming.survey import SECONDS_PER_ROW, Survey, as_keys, distinct_rows
 from rollfc.streaming.worker_group import WorkerGroup
 
-# The rows that a process holds at a time. Shards are part of a run's fingerprint, so a change
-# of their size would keep unfinished runs from resuming.
+# About the rows that a process holds at a time. The hash of a run's data depends on its shards, so
+# a change of their size would keep unfinished runs from resuming.
 ROWS_IN_A_SHARD = 2_000_000
 # About the rows of the input that one task reads, and that it gathers before it writes them.
 ROWS_IN_A_SHARE = 4_000_000
-# Compressed, a row's number and its codes take at least this much.
+# Compressed, a row's number and its codes take at least this many bytes.
 LEAST_BYTES_PER_ROW = 4
 # The columns that regrouping adds. Those of the input are stored as " cells NAME", so none can
 # clash.
@@ -177,7 +179,10 @@ def too_little_disk(folder: Location, reason: str) -> InputError:
 
 
 def regroup(files: ParquetFiles, survey: Survey, worker_group: WorkerGroup) -> Regrouped:
-    """Write the input's rows into the workers' scratch folder, shard by shard."""
+    """Write the input's rows into the workers' scratch folder, shard by shard.
+
+    Raise at the start if a local disk clearly has too little room for them.
+    """
     folder = worker_group.scratch / "regrouped"
     needed = LEAST_BYTES_PER_ROW * files.n_rows
     if isinstance(worker_group.scratch, Path):

@@ -1,7 +1,8 @@
 """Plan and run tasks that load a slice of the series, fit it, and write their own parts.
 
 All origins of all series are numbered in one sequence. A task is a range of those numbers within
-one shard, and its slice is the range of series that have those origins.
+one shard, and its slice is the range of series that have those origins. Its *part* is the file, or
+files, of its results. A *plan* (`workers/plan.py`) cuts the origins that are left into tasks.
 """
 
 from collections.abc import Callable, Iterable
@@ -21,8 +22,8 @@ from rollfc.workers.plan import CostedPlan
 from rollfc.workers.progress import progress_bar
 from rollfc.workers.tasks import CallResult, CallTask
 
-# Where this process has to read and write, a slice is so many times a usual task, as its fits are
-# shared out among all workers.
+# If this process has to do the reading and writing, its tasks are larger than usual by this factor,
+# as the fits of each are shared out among all workers.
 SIZE_OF_A_SHARED_OUT_SLICE = 30.0
 
 
@@ -47,8 +48,8 @@ class SeriesSlice(NamedTuple):
 class SliceCall(Protocol):
     """The work that is done on a slice, with `n_jobs` workers for its fits.
 
-    It writes its own results, and returns only a small receipt. With `isolated`, the fits run in a
-    child process that can be killed.
+    It writes its own results, and returns only a small value about them, its *receipt*. With
+    `isolated`, the fits run in a child process that can be killed.
     """
 
     def __call__(self, series_slice: SeriesSlice, n_jobs: int, isolated: bool) -> Any: ...
@@ -76,7 +77,8 @@ class SlicePlan(CostedPlan):
     """A plan whose tasks are ranges of origins that never cross the edge of a shard.
 
     For a range of series, `loader` gives the function that loads them, and `call_for` the work to
-    do on them. `workers_of_a_task` is the `n_jobs` that this work gets.
+    do on them. `workers_of_a_task` is the `n_jobs` that this work gets. `shares` has for each model
+    the share of its fits that are not reused, and None means all.
     """
 
     leaves_caller_idle = True
@@ -124,8 +126,8 @@ class SlicePlan(CostedPlan):
 def run_slices(plan: SlicePlan, worker_group: WorkerGroup, on_workers: bool = True) -> list[Any]:
     """Run the plan's tasks, give their warnings, and return their receipts in the origins' order.
 
-    Unless they can run `on_workers` and those share the storage, this process runs them, and shares
-    out only their fits.
+    The workers run the tasks if `on_workers` allows it and they see the input and the folder.
+    Otherwise this process runs them, and shares out only their fits.
     """
     results: dict[int, tuple[Any, HeldWarnings]] = {}
     size = int(plan.boundaries[-1])

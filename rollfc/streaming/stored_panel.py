@@ -2,8 +2,8 @@
 
 The calendar depends on all series, so each shard is read twice. The first pass, when `Shards` is
 made, gathers the dates and the steps between them. The second, `Shards.store`, puts each shard on
-the calendar and writes it as a part. Only an *outline* stays in memory: a `Panel` that has the
-names and lengths of the series, but none of their rows.
+the calendar and writes it as one Parquet file, its *part*. Only an *outline* stays in memory: a
+`Panel` that has the names and lengths of the series, but none of their rows.
 """
 
 from __future__ import annotations
@@ -50,7 +50,11 @@ Summarise = Callable[[Panel], Any]
 
 
 class Dates(NamedTuple):
-    """The `distinct` times of some series, and what they say about the calendar."""
+    """The `distinct` times of some series, and what they say about the calendar.
+
+    `whole` counts the steps from one of these times to the next within a series, and has the index
+    of the latest time with a value.
+    """
 
     distinct: pd.Index
     whole: WholeInput
@@ -81,10 +85,10 @@ class _WrittenShard(NamedTuple):
     """What is kept in memory of a shard that has been written. Its `outline` has no rows."""
 
     outline: Panel
-    gaps: RowCounts
-    fingerprint: str
-    spans: Spans
-    summary: Any
+    gaps: RowCounts  # How many of its rows are missing, added or merged.
+    fingerprint: str  # A hash of its data.
+    spans: Spans  # The time that its series cover, and their steps, each summed.
+    summary: Any  # What `Summarise` gave for it.
 
 
 def _without_rows(panel: Panel) -> Panel:
@@ -109,9 +113,11 @@ class _ShardOfSeries:
     `ids` names its own series. `written_times` are the distinct times of the whole input, before
     any time zone is applied, or None if the rows are only counted.
 
-    The rest is what the whole input showed: the `kinds` of the `others` that are stored as text,
-    the categories in which a `blank_is_level`, and the end of a period that the times name
-    (`labels`).
+    `others` names the regressors and the static columns, and `spare_columns` all but those of the
+    ids, times and values. The rest is what the whole input showed. `kinds` says whether each of the
+    `others` that is stored as text holds numbers, dates or names. `blank_is_level` names the
+    categories in which an empty cell is a level of its own. `labels` says whether a time names the
+    start or the end of its period.
     """
 
     regrouped: Regrouped
@@ -141,7 +147,7 @@ class _ShardOfSeries:
         return table, replace(observed, spare_columns=self.spare_columns)
 
     def find_dates(self) -> tuple[Dates, set[str]]:
-        """Return what the shard adds to the calendar, and its categories with a blank level."""
+        """Return the shard's dates, and the regressors in which an empty cell is a level."""
         table, observed = self._read()
         has_value = ~np.isnan(observed.values)
         with_blanks = {

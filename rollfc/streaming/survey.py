@@ -1,11 +1,13 @@
 """Decide the roles of the columns, the series and the dates once, for the whole input.
 
-The roles are found in a sample of rows. One pass over the id and time columns then makes a *tally*
-of each: a table of the distinct rows of those columns, with how often each occurs and where it
-first does. Only the tallies are parsed into names and dates.
+A column's *role* is what it holds: ids, times or values. The roles are found in a sample of rows.
+One pass over the id and time columns then makes a *tally* of each: a table of the distinct rows of
+those columns, with how often each occurs and where it first does. Only the tallies are parsed into
+names and dates.
 
-A *key* is the raw cells of such a distinct row as one value. By their keys, regrouping finds each
-row's series and date without parsing again.
+A *key* is the raw cells of such a distinct row as one value. By their keys, `regrouping.py` finds
+each row's series and date without parsing again. A *share* is the Parquet row groups that one task
+reads.
 """
 
 from dataclasses import dataclass, replace
@@ -38,13 +40,13 @@ from rollfc.panel.regressors import OtherColumns
 from rollfc.streaming.column_kinds import kind_in_all_files
 from rollfc.streaming.worker_group import WorkerGroup
 
-# The sample has up to `SAMPLED_ROWS` rows in all, from the starts of so many row groups.
+# The sample has up to `SAMPLED_ROWS` rows in all, from the starts of this many row groups.
 SAMPLED_ROW_GROUPS = 32
 SAMPLED_ROWS = 200_000
-# If the id columns must be guessed, the sample also gets every row of so many dates.
+# If the id columns must be guessed, the sample also gets every row of this many dates.
 SAMPLED_DATES = 8
 SHARES_PER_WORKER = 4
-# The estimated time of one pass over a row, by which a plan judges whether to start workers.
+# The estimated time of one pass over a row. It decides whether it is worth starting workers.
 SECONDS_PER_ROW = 1e-7
 # The last two columns of a tally. Trimmed headings never start with a space, so none can clash.
 _COUNT = " count"
@@ -135,7 +137,11 @@ def _rows_on_dates(
 
 
 def _time_columns(joined: Table, time: str | None) -> list[str]:
-    """Return the input's own columns that hold the dates: their parts, or else `time`, or none."""
+    """Return the input's own columns that hold the dates.
+
+    Those are the columns that were joined into dates, such as year and month, or else `time`, if
+    any.
+    """
     return [part.name for part in joined.date_parts.values()] or names_of(time)
 
 
@@ -145,7 +151,11 @@ def _find_roles(
     known_ahead: tuple[str, ...],
     worker_group: WorkerGroup,
 ) -> tuple[Table, Roles] | None:
-    """Return a sample of a long table with its roles, or None for any other layout."""
+    """Return a sample of the rows, and the roles of the columns.
+
+    Return None unless the table is long: it has a row for each series and date, id columns, and one
+    column of values. The columns `known_ahead` are regressors, and so cannot be the values.
+    """
 
     def sample_of(pieces: list[tuple[IntArray, pa.Table]]) -> Table:
         rows = replace(_joined_rows(files, pieces), known_ahead=known_ahead)
@@ -177,8 +187,9 @@ def _find_roles(
 class Survey:
     """What the whole input holds: the roles of its columns, its series and its dates.
 
-    `sample` is a table of some rows, which also carries what reading noted and settled. `ids` names
-    the series, and `rows_by_series` counts the rows of each.
+    `sample` is a table of some rows, which also carries what reading has assumed and decided.
+    `others` names the regressors and the static columns. `ids` names the series, and
+    `rows_by_series` counts the rows of each.
 
     `series_keys[i]` belongs to the series `ids[series[i]]`. Likewise, `time_keys[i]` stands for the
     time `times.distinct[times.codes[i]]`. Several keys may spell the same series or time. Without a
@@ -204,7 +215,7 @@ def _as_table(files: ParquetFiles, tally: pa.Table, notes: list[str]) -> Table:
 
 
 def _parse_dates(table: Table, sample: Table, options: ReadOptions) -> Times:
-    """Read the distinct dates of the input, and tell the `sample` what they showed."""
+    """Parse the distinct dates of the input, and record in the `sample` how they were written."""
     joined = join_date_columns(table, replace(options, time_col=list(table.columns)))
     times = times_as_written(joined, next(iter(joined.columns)), options)
     times = times if options.timezone else at_local_midnights(times, joined)
@@ -226,7 +237,7 @@ def _require_decimal_mark(sample: Table, names: list[str], options: ReadOptions)
             and sample.kind(name) == "number"
             and name in sample.packed
         ):
-            parse_numbers(sample, [name], options)  # A cell that is no number is the truer cause.
+            parse_numbers(sample, [name], options)  # First raise for any cell that is no number.
             raise InputError(
                 f"Column {name!r} holds its numbers as text, and one shard of series cannot tell "
                 f"how the others spell them. Store them as numbers, or give {cure('decimal', '.')}."
@@ -269,7 +280,11 @@ def survey(
     known_ahead: tuple[str, ...],
     worker_group: WorkerGroup,
 ) -> Survey | None:
-    """Survey a long table of several series. Return None for any other table."""
+    """Return the survey of a long table of several series, or None for any other table.
+
+    A long table has a row for each series and date. The columns `known_ahead` are regressors, and
+    so cannot be the values.
+    """
     if (found := _find_roles(files, options, known_ahead, worker_group)) is None:
         return None
     sample, roles = found

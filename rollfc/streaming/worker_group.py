@@ -19,8 +19,8 @@ from rollfc.workers.progress import progress_bar
 from rollfc.workers.tasks import CallResult, CallTask
 
 Value = TypeVar("Value")
-# A file in the scratch folder. A worker that sees it shares the storage, and its attempt still
-# runs.
+# A file in the scratch folder. If a worker sees it, that worker shares the storage, and the attempt
+# is still running.
 _MARK = "attempt"
 
 
@@ -36,9 +36,9 @@ def _run_call(call: Callable[[], Value], isolated: bool) -> tuple[Value, HeldWar
 
 
 class _CallPlan(Plan):
-    """A plan with one task for each call. Together they are expected to take so many `seconds`.
+    """The work of some calls, as one task for each. `seconds` estimates the time of them all.
 
-    The numbers that other plans give to origins are here the indices of the calls.
+    A task's `numbers` hold just the index of its call. `Plan` says what each method is for.
     """
 
     cost_is_known = True
