@@ -57,10 +57,11 @@ class Calendar:
     Days follow the local clock. Shorter steps follow real time, unless they are on the
     `local_clock`, as readings at 0, 6, 12 and 18 o'clock are.
 
-    Steps start on a Monday, in January or on the hour of UTC, unless an `anchor` moves them by so
-    many units. `labels` tells which end of its period a row's date names, where that is known. A
-    date without a time names a whole day, so a week that ends on a Saturday includes it. Months may
-    be those of a `retail` calendar. If finer rows were added up, `merged_from` is their calendar.
+    Steps start on a Monday, in January or on the hour of UTC, unless an `anchor` moves them by that
+    number of units. `labels` tells which end of its period a row's date names, where that is known.
+    A date without a time names a whole day, so a week that ends on a Saturday includes it. Months
+    may be those of a `retail` calendar, which have four or five whole weeks. If finer rows were
+    added up, `merged_from` is their calendar.
     """
 
     unit: Unit
@@ -91,7 +92,8 @@ class Calendar:
         """The usual seasonal period in steps, such as 12 for months; 1 if there is none."""
         if (self.unit, self.step) in _NAMED:
             return _NAMED[self.unit, self.step][1]
-        # The units in one season: a year of months, a week of workdays, or else a day.
+        # The units in one season: a year of months, a week of workdays, or a day of shorter steps.
+        # For steps below a minute, the season is a minute.
         cycle = {"month": 12, "workday": sum(self.workdays), "microsecond": DAY}.get(self.unit, 1)
         if self.unit == "microsecond" and self.step < 60 * SECOND:
             cycle = 60 * SECOND
@@ -135,7 +137,7 @@ class Calendar:
             return _at_midnight(self.days_covered(times)[0], times)
         if self.labels == "start":
             return times
-        # Rounding down from just before the end also serves hours that end at 00:59.
+        # Round down from just before the end, so that hours ending 01:00 and 00:59 start at 00:00.
         lasts = times.as_unit("us") - np.timedelta64(1, "us")
         into = instants(lasts.tz_localize(None)) % np.gcd(self.step, DAY)
         return pd.DatetimeIndex(lasts - into.astype("timedelta64[us]"))
@@ -151,8 +153,9 @@ class Calendar:
     def _units_before_the_date(self, times: pd.DatetimeIndex) -> IntArray:
         """Return how many days or months of each row's period come before that of its date.
 
-        Without `labels`, a week is the one that the date lies in. Several months end with a date
-        that is the end of a month, and otherwise start with it.
+        Without `labels`, a period of weeks starts with the week that the date lies in. A period of
+        months follows the `anchor`. If there is none, it ends with a date that is a month's last
+        day, and starts with the month of any other date.
         """
         if self.labels is not None:
             return np.full(len(times), self.step - 1 if self.labels == "end" else 0)
@@ -195,8 +198,8 @@ class Calendar:
     def advance(self, times: pd.Index, steps: IntArray, month_ends: bool) -> pd.Index:
         """Return each of `times` moved forward by its number of `steps`.
 
-        A move by civil months keeps the day of the month, as far as the new month has it. With
-        `month_ends`, it lands on the month's last day.
+        A move by ordinary (not retail) months keeps the day of the month, as far as the new month
+        has it. With `month_ends`, it lands on the month's last day.
         """
         units = steps * self.step
         if not isinstance(times, pd.DatetimeIndex):

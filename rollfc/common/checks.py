@@ -48,7 +48,7 @@ def check_report_path(path: Path) -> None:
 
 
 def quantile_levels(quantiles: object) -> tuple[float, ...]:
-    """Return one level or several as a rising tuple, checked."""
+    """Return one level or several as a rising tuple without repeats. Each must lie in (0, 1)."""
     levels = quantiles if np.iterable(quantiles) and not isinstance(quantiles, str) else [quantiles]
     # Rounding keeps 0.1 + 0.2 from naming a column q0.30000000000000004.
     return tuple(sorted({round(probability("each quantile", level), 12) for level in levels}))

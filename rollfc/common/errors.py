@@ -24,7 +24,7 @@ MOST_LISTED = 6
 
 
 class InputError(ValueError):
-    """Data or arguments that rollfc cannot use. The message names the cause and the cure.
+    """Data or arguments that rollfc cannot use. The message names the cause and what to do.
 
     Examples
     --------
@@ -44,7 +44,7 @@ class RollfcWarning(UserWarning):
 
 
 class Unavoidable(str):
-    """The message of a warning about the data that no argument can cure. See `said_once`."""
+    """The message of a warning about the data that no argument can avoid. See `said_once`."""
 
 
 @dataclass
@@ -68,7 +68,8 @@ _call: ContextVar[_OneCall | None] = ContextVar("call", default=None)
 def said_once(owner: object) -> Iterator[list[str]]:
     """Leave out the `Unavoidable` warnings that an earlier call on the same run or table gave.
 
-    The list that it yields receives all of them, whether or not they are said.
+    `owner` is that run or table. The list that is yielded receives every such warning of the block,
+    even those that are left out.
     """
     # Tables cannot be hashed, so they are known by their identity for as long as they live.
     if id(owner) not in _said_by_owner and type(owner).__weakrefoffset__:
@@ -89,9 +90,9 @@ _gathered: ContextVar[dict[str, tuple[str, int]] | None] = ContextVar("gathered"
 class HeldWarnings:
     """Warnings that are held back, so that work in many shards or processes gives each once.
 
-    All three fields go by the message. `plain` is an ordered set of those from `warn`. `of_counts`
-    has the noun and the count from `warn_of_count`. `of_series` has the number of series and
-    their first few names from `warn_of_series`.
+    The keys of all three fields are the messages. `plain` is an ordered set of those from `warn`.
+    `of_counts` has the noun and the count from `warn_of_count`. `of_series` has the number of
+    series and their first few names from `warn_of_series`.
     """
 
     plain: dict[str, None] = field(default_factory=dict)
@@ -99,7 +100,7 @@ class HeldWarnings:
     of_series: dict[str, tuple[int, list[object]]] = field(default_factory=dict)
 
     def add(self, other: HeldWarnings) -> None:
-        """Merge `other` into these remarks, adding up the counts of equal messages."""
+        """Merge `other` into these warnings, adding up the counts of equal messages."""
         self.plain |= other.plain
         for message, (noun, count) in other.of_counts.items():
             _, count_so_far = self.of_counts.get(message, (noun, 0))
@@ -151,7 +152,10 @@ def held_warnings() -> Iterator[HeldWarnings]:
 
 
 def warn_of_series(names: Iterable[object], message: str) -> None:
-    """Warn of some series, if there are any. "{count}" and "{names}" stand for them."""
+    """Warn of some series, if there are any.
+
+    In the message, "{count}" becomes a text such as "3 series", and "{names}" the first few names.
+    """
     if names := list(names):
         remarks = HeldWarnings(of_series={message: (len(names), names[:MOST_LISTED])})
         if (held := _held.get()) is None:
@@ -183,7 +187,7 @@ def warn(message: str) -> None:
 
 
 def warn_of_count(count: int, noun: str, message: str) -> None:
-    """Warn, if there are any, of `count` things; "{}" in the message stands for them."""
+    """Warn of `count` things, unless it is 0. "{}" in the message becomes "3 rows" or the like."""
     if (gathered := _gathered.get()) is not None:
         _, count_so_far = gathered.get(message, (noun, 0))
         gathered[message] = noun, count + count_so_far

@@ -1,7 +1,9 @@
 """The structure of a hierarchy: which series are the sums of which, and how sums are named.
 
 A series' name joins its keys with "/". A sum has "*" for each key that it adds up over, so
-"north/*" is the sum of all series in the north. The *parts* of a sum are its bottom series.
+"north/*" is the sum of all series in the north. The *bottom* series are those that are no sums, and
+the *parts* of a sum are the bottom series in it. A *level* has all series that keep the same keys,
+such as the sums by region.
 """
 
 from __future__ import annotations
@@ -35,7 +37,7 @@ def is_total(name: object) -> bool:
 
 
 def has_sums(names: Iterable[object]) -> bool:
-    """Tell whether some series' names are those of a hierarchy's total and of other series."""
+    """Tell whether the names include a hierarchy's total and at least one other series."""
     names = list(names)
     return len(names) > 1 and any(map(is_total, names))
 
@@ -54,7 +56,10 @@ def readable_names(names: Iterable[object]) -> list[str]:
 
 
 def levels_from_the_top(levels: pd.Series) -> list[str]:
-    """Order the levels of some series from the total down, which is by their numbers of series."""
+    """Return the distinct levels from the top down, given the level of each series.
+
+    The total comes first and `OUTSIDE` last. Between them, levels with fewer series come first.
+    """
     sizes = levels.astype(str).value_counts().to_dict()
 
     def place(level: str) -> tuple[bool, bool, int, int, str]:
@@ -79,8 +84,8 @@ class Hierarchy:
 
     `bottom` has the numbers of the series that are no sums. `ancestors` has a row for each level of
     sums, the total first, and a column for each bottom series. It holds the number of the sum that
-    the bottom series is a part of. `chain` lists the rows that lead down from the total, one key at
-    a time.
+    the bottom series is a part of. `chain` lists the rows of `ancestors` that lead down from the
+    total, one key at a time.
 
     For the series */*, north/*, south/*, north/a, north/b and south/c, in that order:
 
@@ -96,7 +101,7 @@ class Hierarchy:
 
     @cached_property
     def summing(self) -> Any:
-        """The sparse matrix, of shape (size, bottom.size), that turns bottom series into all."""
+        """The sparse matrix, of shape (size, bottom.size), that sums the parts of each series."""
         from scipy.sparse import csr_array
 
         rows = np.append(self.ancestors.ravel(), self.bottom)

@@ -26,7 +26,7 @@ _OBJECT_STORES = ("s3", "gcs", "abfs")
 class RemotePath:
     """The part of `pathlib.Path` that rollfc needs, on a file system of pyarrow.
 
-    Its text leaves out the keys and options that the URL may have had.
+    Its str() leaves out the access keys and options that the URL may have had.
     """
 
     filesystem: Any
@@ -124,7 +124,7 @@ def _spellings_to_try(url: str) -> list[str]:
 
 
 def _opened_url(url: str) -> tuple[Any, str]:
-    """Return the file system and the path of a URL. An error shows none of its keys."""
+    """Return the file system and the path of a URL. An error shows none of its access keys."""
     import pyarrow as pa
     from pyarrow.fs import FileSystem
 
@@ -169,7 +169,7 @@ def is_left_by_other_programs(name: str) -> bool:
 
 
 def entries(folder: Location) -> list[Location]:
-    """Return what a folder holds, or nothing if there is no such folder."""
+    """Return what a folder holds, except files such as .DS_Store; [] if there is no such folder."""
     with suppress(FileNotFoundError, NotADirectoryError):
         return [entry for entry in folder.iterdir() if not is_left_by_other_programs(entry.name)]
     return []
@@ -184,7 +184,7 @@ def files_under(filesystem: Any, folder: str, recursive: bool = True) -> list[st
 
 
 def is_full_disk(error: OSError) -> bool:
-    """Tell whether an error says that the disk or the user's quota is full."""
+    """Tell whether an error says that the disk or the user's quota is full, or a file too large."""
     return error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
@@ -199,7 +199,10 @@ def remove_folder(folder: Location) -> None:
 
 @contextmanager
 def writing_whole(path: Location, partial: Location) -> Iterator[BinaryIO]:
-    """Yield a file that appears at `path` whole or not at all. On a disk it is first `partial`."""
+    """Yield a file that appears at `path` whole or not at all.
+
+    A local file lies at `partial` until it is complete. A remote one is held in memory until then.
+    """
     if isinstance(path, RemotePath):
         buffer = io.BytesIO()
         yield buffer

@@ -1,4 +1,7 @@
-"""The value of a categorical column in a hierarchy's sum, whose parts may have different levels."""
+"""The value of a categorical column in a hierarchy's sum.
+
+The sum's *parts*, the series that it adds up, may each have another level of that column.
+"""
 
 from __future__ import annotations
 

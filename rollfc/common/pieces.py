@@ -32,7 +32,7 @@ def occurring(codes: NDArray[Any], count: int) -> NDArray[np.bool_]:
     occurs = np.zeros(count, dtype=bool)
     for index, piece in enumerate(pieces(codes.size)):
         occurs[codes[piece].astype(np.intp)] = True
-        # Stop once all are found. That is checked only at the pieces 1, 2, 4, 8 and so on.
+        # Stop once all are found. That is checked only where `index` is 1, 2, 4, 8 and so on.
         if index.bit_count() == 1 and occurs.all():
             break
     return occurs

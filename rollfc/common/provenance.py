@@ -19,7 +19,8 @@ def is_users_file(path: str) -> bool:
 def is_users_module(name: str | None) -> bool:
     """Tell whether a module is a script, a notebook or a file of the user's.
 
-    A module that has no name, or is not imported, counts as the user's too.
+    A module that has no name, or is not imported, counts as the user's too. rollfc's own modules do
+    not, wherever they lie.
     """
     if name is None or name == "__main__" or name not in sys.modules:
         return True

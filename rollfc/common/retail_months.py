@@ -18,7 +18,7 @@ _PATTERNS = ((4, 4, 5), (4, 5, 4), (5, 4, 4))
 # The months in which a year may start, from January as 0, the commonest first.
 _FIRST_MONTHS = (0, 1, 6, 9, 3, 8, 2, 4, 5, 7, 10, 11)
 # With a shift of -3, a year ends on the weekday nearest to the end of a month. With -6, it ends on
-# the month's last such weekday.
+# that weekday's last date in the month.
 _USUAL_SHIFTS = (-3, -6)
 # The search tries shifts of up to this many days.
 _WIDEST_SHIFT = 18
@@ -30,7 +30,7 @@ class RetailMonths(NamedTuple):
     """A calendar whose months start on one weekday. Days and months are counted from 1970.
 
     `weeks` has the lengths of the three months of each quarter. One year starts in the civil month
-    `first_month`: on the first such weekday that lies at least `shift` days after the 1st. A
+    `first_month`: on the first `day_of_week` that lies at least `shift` days after the 1st. A
     negative `shift` lets it start in the month before.
 
     If the calendar `has_long_years`, all other years start by the same rule, which takes a 53rd
@@ -112,7 +112,8 @@ def retail_months_starting_on(days: IntArray) -> RetailMonths | None:
     moves = np.diff(days)
     if days.size < FEWEST_DATES or (moves % 7).any() or moves.min() < 28:
         return None
-    # Steps of one length are whole quarters or years of such a calendar, or else a count of weeks.
+    # If all moves are multiples of the shortest, the rows are simply some weeks apart, unless the
+    # shortest is a number of whole quarters (91 days).
     if (moves % moves.min() == 0).all() and moves.min() % 91:
         return None
     return _first_that_fits(tuple(days.tolist()))

@@ -12,7 +12,8 @@ import pandas as pd
 
 from rollfc.common.errors import InputError, listed
 
-# Matching by cells tries every ordered choice of n columns, unless there are more than this.
+# To find the columns that name the series by their cells, every ordered choice of n columns is
+# tried. An n that has more choices than this is passed over.
 MOST_ORDERS = 720
 # Each choice is judged on at most this many distinct rows.
 MOST_ROWS = 2000
@@ -20,7 +21,7 @@ Argument = TypeVar("Argument")
 
 
 def series_name(key: object) -> str:
-    """Write an id as text, so that 7 and 7.0 find "7" from a file. Several are joined by "/"."""
+    """Write an id as text, so that 7 and 7.0 find "7" from a file. A tuple is joined by "/"."""
     if isinstance(key, tuple):
         return "/".join(map(series_name, key))
     return str(int(key)) if isinstance(key, float) and key.is_integer() else str(key)
@@ -115,7 +116,8 @@ class SeriesKeys:
         """Return a table with a row for each series, indexed by the series' names.
 
         An unnamed index is taken to hold the names already, unless it is a RangeIndex and some
-        columns name the series.
+        columns name the series. Otherwise the columns with the names become the index, or the first
+        column does if none is found. `argument` is what messages call the table.
         """
         if any(name is not None for name in table.index.names) or table.index.nlevels > 1:
             table = table.reset_index(allow_duplicates=True)
@@ -127,9 +129,10 @@ class SeriesKeys:
         return table.drop(columns=columns).set_axis(series_names(table, columns))
 
     def by_series(self, values: Argument, argument: str) -> Argument | pd.Series:
-        """Index weights, groups or a choice by the series' names, if they come by id columns.
+        """Return an argument with a value for each series, such as weights, indexed by their names.
 
-        A table gives its last column that names no series. Other values are returned as they are.
+        That applies to a Series whose index has several named levels, and to a table, which gives
+        its last column that names no series. Other `values` are returned as they are.
         """
         if isinstance(values, pd.Series) and values.index.nlevels > 1 and all(values.index.names):
             return self.indexed(values.to_frame(argument), argument)[argument]

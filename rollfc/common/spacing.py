@@ -1,7 +1,8 @@
 """Finding the calendar that dates lie on, from the moves between them.
 
 A *move* leads from one row of a series to its next row. `find_unit` settles the unit, and the sizes
-of the moves in that unit then give the step.
+of the moves in that unit then give the step. A *tick* is a time counted in such units, and `labels`
+tells whether a date names the start or the end of its period (see `calendar.py`).
 """
 
 from dataclasses import replace
@@ -58,7 +59,7 @@ def calendar_of_rows(
 ) -> Calendar:
     """Return the coarsest calendar that has all these rising times, however irregular they are.
 
-    Without the `steps` of each series, those from each time to the next stand in.
+    `steps` are the moves within the series. Without any, the times count as one series.
     """
     if steps is None or not steps.counts.size:
         steps = Steps.through(len(times))
@@ -70,9 +71,10 @@ def calendar_of_rows(
 
 
 def are_whole_months(days: IntArray, months: IntArray) -> NDArray[np.bool_]:
-    """Mark the moves whose `days` are within five days of their number of `months`, if above 0.
+    """Mark the moves that are whole months, given the size of each in `days` and in `months`.
 
-    The slack admits month ends, last working days and first Mondays.
+    `months` must be above 0, and `days` within five days of as many average months. That slack
+    admits month ends, last working days and first Mondays.
     """
     return (months > 0) & (np.abs(days - 365.2425 / 12 * months) <= 5)
 
@@ -124,9 +126,10 @@ def _retail_calendar(times: pd.DatetimeIndex, labels: Side | None) -> Calendar |
 def find_unit(
     times: pd.Index, steps: Steps, labels: Side | None = None, may_be_retail: bool = True
 ) -> Calendar:
-    """Return the coarsest unit in which the moves are whole, with a step of 1.
+    """Return a calendar with a step of 1, in the coarsest unit in which the moves are whole.
 
-    Only a retail calendar depends on `labels`, the end of a period that its date names.
+    For months, it is enough that over 70% of the moves are whole. Retail months, of four or five
+    weeks, are tried first if the dates `may_be_retail`. Only they depend on `labels`.
     """
     if not isinstance(times, pd.DatetimeIndex):
         return Calendar("count")

@@ -7,7 +7,7 @@ import unicodedata
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _LATEX = {
     **{mark: f"\\{mark}" for mark in "&%$#_{}"},
-    **{mark: f"{{{mark}}}" for mark in "[]*"},  # After a line's end they would be its options.
+    **{mark: f"{{{mark}}}" for mark in "[]*"},  # After \\ LaTeX would read them as options.
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
     "^": r"\textasciicircum{}",
@@ -58,14 +58,20 @@ def latex_text(text: object) -> str:
 
 
 def markdown_table(rows: list[list[str]], are_numbers: list[bool]) -> str:
-    """Join cells that are Markdown already. The first row is the heading."""
+    """Join cells that are Markdown already. The first row is the heading.
+
+    `are_numbers` marks the columns that are aligned to the right.
+    """
     heading, *body = rows
     rule = ["---:" if is_number else "---" for is_number in are_numbers]
     return "".join(f"| {' | '.join(row)} |\n" for row in (heading, rule, *body))
 
 
 def latex_table(blocks: list[list[list[str]]], are_numbers: list[bool]) -> str:
-    """Join cells that are LaTeX already as a `tabular`, with a rule around each block of rows."""
+    """Join cells that are LaTeX already as a `tabular`, with a rule around each block of rows.
+
+    `are_numbers` marks the columns that are aligned to the right.
+    """
     alignment = "".join("r" if is_number else "l" for is_number in are_numbers)
     lines = [rf"\begin{{tabular}}{{{alignment}}}", r"\hline"]
     for rows in blocks:
