@@ -31,9 +31,9 @@ def _widths(line: str) -> list[int]:
 def leading_comments(top: bytes) -> tuple[int, bytes, int]:
     """Find the # comments at the top of a text, and say how to replace them.
 
-    Return their length in bytes, the bytes to put in their place, and how many are left out. They
-    become empty lines, so that rows keep their numbers. But the last is kept as the header, without
-    its #, if the first row has values and as many cells.
+    Return their length in bytes, the bytes to put in their place, and the number of comments left
+    out. They become empty lines, so that rows keep their numbers. But the last is kept as the
+    header, without its #, if the first row has as many cells, and a number or a date among them.
     """
     block = _COMMENTS.match(top)
     if block is None or b"#" not in block[0] or block.end() == len(top):
@@ -58,7 +58,8 @@ def _cell_pattern(lines: list[str]) -> tuple[re.Pattern[str], int] | None:
     """Return the pattern that finds the cells, and how many a full row has.
 
     Return None if the lines do not look like several columns. Only their lower half is judged, as
-    the upper may hold titles.
+    the upper may hold titles. Over 60% of those lines must have the same number of cells, which
+    makes a full row.
     """
     body = lines[len(lines) // 2 :]
     has_one_value = all(cells.kind(line) == "date" or _ONE_NUMBER.fullmatch(line) for line in body)
@@ -80,7 +81,7 @@ def is_aligned(top: bytes) -> bool:
 
 
 def _placed(matches: list[re.Match[str]], extents: list[tuple[int, int]]) -> list[str]:
-    """Return a row with empty cells, by putting each filled one into the column that it overlaps.
+    """Return a full row from too few cells, by putting each into the column that it overlaps.
 
     `extents` has the start and the end of each column in a line. If a cell has no column to itself,
     the cells are returned as they come.

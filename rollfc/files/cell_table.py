@@ -2,7 +2,8 @@
 
 A row's *position* is its index in the columns. Its *number* is the one that it has in its source,
 which messages quote. A column's *codes* give each row's index into the column's distinct values, so
-that each value needs parsing only once. Its *kind* is what most of its cells look like.
+that each value needs parsing only once. Its *kind* is what most of its cells look like. Its
+*survey* keeps the codes and the kind once they are known.
 """
 
 import re
@@ -41,7 +42,7 @@ Kind = Literal["number", "date", "text", "empty"]
 
 
 class DatePart(NamedTuple):
-    """A column that held a part of the dates, and what each of its cells stood for in a date."""
+    """A column with a part of the dates, such as the month, and what each of its cells means."""
 
     name: str
     spellings: dict[str, str]
@@ -51,8 +52,9 @@ class FileStarts(NamedTuple):
     """The files that a table was read from, and where each one's row numbers start.
 
     The table numbers its rows through all files: a row's number is that within its file, plus the
-    file's entry in `first_rows`. Exports `may_name_series` by their files' names. The files of a
-    Parquet dataset do not.
+    file's entry in `first_rows`. `may_name_series` tells whether the files' names may serve as
+    names of series. That is so for exports such as CSV files, and not for the files of a Parquet
+    dataset.
     """
 
     first_rows: NDArray[np.int64]
@@ -74,7 +76,11 @@ class FileStarts(NamedTuple):
 
 
 class EditedPlan(NamedTuple):
-    """The cells of a workbook's sheet `plan`, its further sheets, and any check sum that it has."""
+    """What a planner may have edited in a workbook of forecasts that rollfc wrote.
+
+    `grid` has the cells of the sheet "plan". `other_sheets` names all sheets but that and
+    "forecasts". `check_sum` is any that the workbook was written with (see `workbook.py`).
+    """
 
     grid: list[list[Any]]
     other_sheets: list[str]
@@ -94,7 +100,8 @@ class Table:
     notes: list[str] = field(default_factory=list)
     # How many rows were left out at the end.
     footer: int = 0
-    # The name of a column that was joined from the `date_parts`, which go by their roles.
+    # The name of a column of dates that was joined from several columns. `date_parts` has those, by
+    # what they held, such as "year" or "month".
     dates: str | None = None
     date_parts: dict[str, DatePart] = field(default_factory=dict)
     # These five are set where reading has found them: the order of day and month, the seasonal
@@ -116,12 +123,12 @@ class Table:
     partition_keys: tuple[str, ...] = ()
     # Columns that may be dictionaries only to save memory, and not because they are categories.
     packed: frozenset[str] = frozenset()
-    # Whether cells have the meaning that releases gave them before format 5 of the run folder.
+    # Whether to read cells as an earlier release did, so that its run folder can be resumed.
     as_before_format_5: bool = False
     # For a shard or an excerpt: the kinds that its columns have in the whole input.
     settled_kinds: dict[str, Kind] = field(default_factory=dict)
-    # For a shard: the regressors in which a blank is a level, because some shard has a value
-    # beside a blank.
+    # For a shard: the categorical regressors in which an empty cell is a category and not missing,
+    # because some shard has a value beside such a cell.
     blank_is_level: frozenset[str] = frozenset()
     # In rollfc's own workbook of forecasts, this loads the cells that a planner edits.
     plan_sheet: Callable[[], EditedPlan] | None = None
@@ -147,11 +154,11 @@ class Table:
         )
 
     def with_own_notes(self) -> "Table":
-        """Return the same cells, for a trial whose notes are not to be kept."""
+        """Return the same cells with an empty list of notes, so that a trial adds none to ours."""
         return replace(self, notes=[])
 
     def footer_advice(self, position: int) -> str:
-        """Return the sentence that advises `skip_footer` for a bad cell, or "" if that is no cure.
+        """Return the sentence that advises `skip_footer` for a bad cell, or "" if it cannot help.
 
         It applies to a single file, if the row is among the last five or lies below an empty row in
         the second half of the table.
@@ -278,7 +285,7 @@ class Table:
         give_back_memory(len(self.rows))
 
     def survey(self, name: str) -> "_ColumnSurvey":
-        """Return what has been learnt of a column. A column that is replaced gets a new one."""
+        """Return what has been learnt of a column. A column that was replaced starts afresh."""
         survey = self._surveys.get(name)
         if survey is None or survey.column is not self.columns[name]:
             survey = _ColumnSurvey(self.columns[name])
@@ -303,7 +310,8 @@ def sampled_rows(n_rows: int, size: int = SAMPLE_SIZE) -> NDArray[np.int64]:
 def kind_of_cells(sample: list[str], larger_sample: Callable[[], list[str]]) -> Kind:
     """Return what most of a column's filled cells are.
 
-    A few cells may show more numbers than names by chance, so such a mixture gets a second look.
+    The small `sample` may show more numbers than texts by chance, so `larger_sample` decides such a
+    mixture. It also decides whether texts are dates with months in another language.
     """
     kinds = [cells.kind(text) for text in sample]
     if not kinds:
@@ -359,7 +367,8 @@ def is_numeric(column: pa.ChunkedArray) -> bool:
 def encode(column: pa.ChunkedArray) -> tuple[NDArray[np.int32], pa.Array]:
     """Return each row's index into the column's distinct values, and those values.
 
-    Null counts as a value. Values that a dictionary lists but no row has are left out.
+    Null counts as a value. Values that a dictionary lists but no row has are left out. Lists,
+    records and extension types become text.
     """
     if pa.types.is_nested(column.type) or isinstance(column.type, pa.BaseExtensionType):
         texts = [None if value is None else str(value) for value in column.to_pylist()]

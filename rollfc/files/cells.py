@@ -11,6 +11,7 @@ import uuid
 from itertools import pairwise
 from typing import Literal
 
+# The spellings of a missing value, in lower case.
 MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "-nan", "nat", "null", "none", "nil"}
     | {"missing", "-", "--", "\N{EN DASH}", "\N{EM DASH}", ".", "..", "...", "?", ":", "\\n"}
@@ -65,7 +66,7 @@ _SIGNS = rf"(?:[-+()%{MINUS}{SPACES}]|{CURRENCY})*"
 _NUMBER = re.compile(
     rf"{_SIGNS}(?:[.,]?\d[\d.,{GROUPING}]*(?:[eE][-+]?\d+)?|(?i:inf(?:inity)?)){_SIGNS}{FLAG}?"
 )
-# The commonest cells are known by these, before any of the slower patterns is tried.
+# The commonest cells are recognised by these, before any of the slower patterns is tried.
 # A plain number is like "-12.5". A plain date is like "2024-01-31" or "2024-01-31T09:30:00+01:00".
 _PLAIN_NUMBER = re.compile(r"-?\d{1,40}(?:\.\d{1,30})?")
 _PLAIN_DATE = re.compile(r"\d{4}-\d\d-\d\d(?:[ T][\d:.]+(?: ?[-+]\d{4}|\+\d\d:\d\d|Z)?)?")
@@ -286,7 +287,10 @@ def numbering(names: list[str]) -> str | None:
 
 
 def kind(text: str) -> Literal["number", "date", "text", "empty"]:
-    """Return what a cell looks like."""
+    """Return what a cell looks like.
+
+    Bare digits, such as 2024 or 202401, are a number. A missing value, such as "n/a", is empty.
+    """
     text = text.strip()
     if _PLAIN_NUMBER.fullmatch(text):
         return "number"
@@ -305,8 +309,8 @@ def kind(text: str) -> Literal["number", "date", "text", "empty"]:
 def are_dates(texts: list[str]) -> bool:
     """Return whether cells spell a run of dates, as a header's do when time runs across.
 
-    Bare numbers could be values, so they count only in order: dates such as 202401, or three or
-    more years in small or regular steps.
+    Bare numbers could be values, so they count only if they are in order. They must be dates such
+    as 202401, or three or more years that are 1 or 2 apart or rise in steps of 5 or of 10.
     """
     if len(texts) < 2:
         return False

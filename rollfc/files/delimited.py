@@ -135,8 +135,9 @@ def _read_with_arrow(
 ) -> list[Any] | None:
     """Return the data's columns as Arrow reads them, or None if it cannot read this file.
 
-    This is the fast way, for rows of equal length. `top` has the first rows. If reading y as
-    `plain_numbers` fails, it is tried again as text.
+    This is the fast way, for rows of equal length. `top` has the first rows, and `start` says which
+    are the header and the first of the data. With `plain_numbers`, the column y is read as floats,
+    and if that fails, again as text.
     """
     header = start.heading(top, len(top[start.data]))
     spans_lines = any("\n" in cell or "\r" in cell for row in top[: start.data] for cell in row)

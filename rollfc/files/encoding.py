@@ -54,9 +54,10 @@ def _row_at(raw: bytes, position: int) -> int:
 
 
 def _refuse_damaged_utf8(raw: bytes, position: int) -> None:
-    """Raise if text that fails to decode at `position` is mostly sound UTF-8 beyond ASCII.
+    """Raise if text that fails to decode at `position` is UTF-8 with a few damaged bytes.
 
-    Read as a code page, one stray byte would garble every other accent in the file.
+    That is so if over two thirds of its characters beyond ASCII are sound. Read as a code page, one
+    stray byte would garble every other accent in the file.
     """
     text = raw[:_SAMPLE].decode(errors="replace")
     broken = text.count("\N{REPLACEMENT CHARACTER}")
@@ -104,7 +105,8 @@ def _is_plain(raw: Bytes) -> bool:
 def as_utf8(content: Bytes, requested: str | None) -> Bytes:
     """Return the bytes as UTF-8, from the `requested` encoding or a detected one.
 
-    A byte order mark and a last Ctrl-Z are removed, and line ends of CR CR LF are mended.
+    A byte order mark and a last Ctrl-Z are removed, and line ends of CR CR LF are mended. Text with
+    a zero byte is refused.
     """
     if requested is None and _is_plain(content):
         return content  # A large file stays mapped, and is never copied.

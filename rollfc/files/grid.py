@@ -1,4 +1,8 @@
-"""From cells of text, of a file or a sheet, to a tidy `Table`."""
+"""From cells of text, of a file or a sheet, to a tidy `Table`.
+
+A *grid* is a list of rows of text. Its `Start` (`header.py`) has the indices of the header and of
+the first row of data.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -67,7 +71,7 @@ def _is_blank(texts: pa.Array) -> pa.Array:
 
 
 def _filled_rows(columns: list[pa.ChunkedArray], keep_inner: bool) -> Any:
-    """Mark the rows that hold anything, or return None if some column has no blank cell.
+    """Mark the rows that hold anything. None means all, as some column has no blank cell.
 
     With `keep_inner`, the empty rows between filled ones are marked too, as missing values.
     """
@@ -86,7 +90,7 @@ def _filled_rows(columns: list[pa.ChunkedArray], keep_inner: bool) -> Any:
 
 
 def _without_last(table: Table, count: int) -> Table:
-    """Return the table without its last `count` rows, which are added to its footer."""
+    """Return the table without its last `count` rows, which its `footer` then counts too."""
     end = len(table.rows) - count
     columns = {name: column[:end] for name, column in table.columns.items()}
     return replace(table, columns=columns, rows=table.rows[:end], footer=table.footer + count)
@@ -132,7 +136,8 @@ def table_from_grid(
     """Return a table with named columns, and without empty rows or a footer.
 
     `top` has the first rows, and `columns` all the data. Without `columns`, `top` is the whole
-    grid. Columns with neither a name nor a filled cell are left out.
+    grid. Columns with neither a name nor a filled cell are left out. In a single column, empty rows
+    between filled ones stay as missing values, unless the file is double-spaced.
     """
     if not any(cell.strip() for row in top[start.data :] for cell in row):
         raise InputError("The file has no rows of data. Check that the export is complete.")

@@ -7,8 +7,8 @@
 3. A header along which time runs, such as "store, 2021, 2022, 2023".
 4. A row of words above the first rows of numbers or dates.
 
-A *value* here is a number or a date. Where `rows` is a dict, it holds the rows that are not empty,
-by their index in the grid.
+A *value* here is a number or a date. A row is *full* if it has as many filled cells as the data.
+Where `rows` is a dict, it holds the rows that are not empty, by their index in the grid.
 """
 
 import re
@@ -34,7 +34,8 @@ _FLAT_LEVEL = re.compile(r"0\.\d+|[\d.]+%")
 class Start(NamedTuple):
     """The indices of a table's header and of the row where its data starts.
 
-    `header` is None if there is none. `names` stand in for its cells, where it takes several rows.
+    `header` is None if there is none. If the header takes several rows, `names` has the joined
+    headings.
     """
 
     header: int | None
@@ -174,8 +175,9 @@ def _without_footer(rows: dict[int, list[str]]) -> dict[int, list[str]]:
 class _TopRows:
     """The first rows that hold anything. Their lower half is taken to show what the data is like.
 
-    `kinds` has the kind of each cell. `value_columns` are the columns that have more numbers and
-    dates than text in the lower half, and `width` counts those that are mostly filled there.
+    `kinds` has "number", "date", "text" or "empty" for each cell. `value_columns` are the columns
+    that have more numbers and dates than text in the lower half, and `width` counts all columns
+    that are mostly filled there.
     """
 
     def __init__(self, rows: dict[int, list[str]]) -> None:

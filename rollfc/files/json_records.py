@@ -68,7 +68,7 @@ def _columns_of_rows(rows: list[Any]) -> dict[str, list[Any]]:
 
 
 def _with_index(columns: dict[str, list[Any]], index: list[Any]) -> dict[str, list[Any]]:
-    """Put the labels of pandas' rows first, unless they only count the rows."""
+    """Add pandas' row labels as a first column, unless all are whole numbers of up to 8 digits."""
     counts_rows = all(str(label).isdecimal() and len(str(label)) < 9 for label in index)
     return columns if counts_rows else {"index": index} | columns
 

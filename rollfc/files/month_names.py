@@ -72,11 +72,11 @@ def months_named(texts: Sequence[str], n_others: int = 0, fewest: int = 4) -> li
     """Return the month that each text names, or 0, in the one language that explains the most.
 
     One word may be different months in two languages. Short words such as "Set" and "Led" are
-    months somewhere too, so a less usual language must find seven months, or one for each text if
-    there are fewer.
+    months somewhere too, so a language beyond those of `MONTHS` must find seven distinct months, or
+    one for each text if there are fewer texts.
 
-    Those languages take long to load. They are not tried for fewer texts than `fewest`, or if too
-    few remain without the `n_others` texts that are known to be no months.
+    Those languages take long to load. They are not tried for fewer texts than `fewest`. Nor are
+    they if they cannot find enough months, given that `n_others` of the texts are known to be none.
     """
     names = [_plain(text) for text in texts]
     best = [0] * len(names)
@@ -88,7 +88,8 @@ def months_named(texts: Sequence[str], n_others: int = 0, fewest: int = 4) -> li
         n_best = len(set(best) - {0})
         if n_months > n_best and (vocabulary is MONTHS or n_months >= n_needed):
             best = months
-        # More than twelve distinct numbers are all the months, and the 0 of other texts.
+        # Thirteen distinct numbers mean that all twelve months are found, beside the 0 of other
+        # texts.
         if all(best) or len(set(best)) > 12 or is_too_short:
             break
     return best
@@ -115,7 +116,8 @@ def _in_digits(date: re.Match[str]) -> str:
 def in_english(texts: Sequence[str], are_dates: bool = False) -> list[str]:
     """Return dates such as "maio 1980" with English months, and all other texts as they are.
 
-    Unless the texts `are_dates` for certain, a few words are too few to show their language.
+    Fewer than four distinct words are looked up only in `MONTHS`, unless the texts `are_dates` for
+    certain. More than 24 are not taken for months. East Asian dates are written in digits.
     """
     texts = [_EAST_ASIAN.sub(_in_digits, text) for text in texts]
     words = [_word_beside_a_year(text) for text in texts]
@@ -147,7 +149,11 @@ def quarters_named(texts: Sequence[str]) -> list[int]:
 
 
 def first_months(texts: Sequence[str], n_others: int = 0) -> list[int]:
-    """Return the month that each text names, or 0; or else the first months of named quarters."""
+    """Return the month that each text names, or 0.
+
+    If none names a month, a text that names a quarter gives its first month: 4 for "Q2". `n_others`
+    is as in `months_named`.
+    """
     months = months_named(texts, n_others)
     if any(months):
         return months

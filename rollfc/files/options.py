@@ -20,12 +20,12 @@ OTHER_COLUMNS = ("exog", "past_exog", "static")
 
 
 class YearRule(NamedTuple):
-    """What the years of a table stand for, where they are not the civil ones.
+    """What the years of a table stand for, where they are not ordinary calendar years.
 
     A year starts in the `first_month`, with January as 1. If it `is_named_by_end`, the year from
     April 2020 to March 2021 is called 2021. If the table `counts_months`, its month 1 is the
-    `first_month`. Weeks are counted on from the `first_year_of_weeks`, with a 53rd in each of the
-    `long_years`.
+    `first_month`. With a `first_year_of_weeks`, weeks are not ISO's: they follow each other from
+    week 1 of that year, 52 to a year and 53 in each of the `long_years`.
     """
 
     first_month: int = 1
@@ -41,7 +41,7 @@ class YearRule(NamedTuple):
 
 
 class UsualRoles(NamedTuple):
-    """The columns that named the series, and held the values and the dates, in a backtest's data.
+    """The columns of a backtest's data that held the series' `ids`, `values` and `times`.
 
     Without a backtest, `ids` is None. The `year_rule` tells what the years stood for.
     """

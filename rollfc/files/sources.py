@@ -167,8 +167,8 @@ def _arrow_column(values: Any) -> pa.ChunkedArray:
 def _from_pandas(frame: pd.DataFrame) -> Table:
     """Return a frame's cells, with the levels of its index as the first columns.
 
-    A level is left out if it only counts rows, or if a column has its name. Headings of several
-    levels are joined by "/".
+    A plain index of numbers without a name is left out, and so is a level whose name a column has.
+    Headings of several levels are joined by "/".
     """
     index = frame.index
     # A plain unnamed index of numbers only counts rows.

@@ -77,7 +77,11 @@ def _dates(
 
 
 def read_tsf(raw: bytes) -> Table:
-    """Read a file in the format of the Monash archive as a long table."""
+    """Read a file in the format of the Monash archive as a long table.
+
+    The first attribute names the series, unless it is the date. Without a date or a @frequency,
+    `ds` counts each series' values from 0. Other attributes become further columns.
+    """
     lines = [(n, line.strip()) for n, line in enumerate(raw.decode().splitlines(), 1)]
     declared = [line.split() for _, line in lines if line.startswith("@")]
     # The name and the type of each attribute.
@@ -95,8 +99,7 @@ def read_tsf(raw: bytes) -> Table:
     *fields, texts = map(list, zip(*rows.values(), strict=True))
     values = pc.split_pattern(pa.array(texts), ",")
     lengths = pc.list_value_length(values).to_numpy()
-    # For the lengths [2, 3], the values have the series [0, 0, 1, 1, 1] and the steps [0, 1, 0, 1,
-    # 2].
+    # The lengths [2, 3] give the series [0, 0, 1, 1, 1] and the steps [0, 1, 0, 1, 2].
     series = np.arange(len(rows), dtype=np.int32).repeat(lengths)
     steps = np.arange(series.size) - (np.cumsum(lengths) - lengths)[series]
     columns = {"unique_id": pa.array(series + 1), "ds": pa.array(steps), "y": values.flatten()}

@@ -2,6 +2,8 @@
 
 python-calamine loads the cells. The XML inside an xlsx file is read directly for three things: the
 extent of a sheet before it is loaded, the cells that hold errors, and rollfc's check sum.
+
+A *plan* is rollfc's own workbook of forecasts, which a planner may have edited.
 """
 
 import io
@@ -27,7 +29,8 @@ MOST_PER_FILLED = 50
 # The sheets of rollfc's own workbook of forecasts. The second rearranges the first for a planner.
 FORECASTS_SHEET = "forecasts"
 PLAN_SHEET = "plan"
-# A property of that workbook: the number of forecasts and the sum of their sizes, as issued.
+# A property of that workbook: the number of forecasts and the sum of their absolute values, before
+# any edit.
 CHECK_SUM = "rollfc check sum"
 # What looking into the archive raises if it is no xlsx file, is damaged, or lacks the entry.
 _NO_SUCH_PART = (zipfile.BadZipFile, zlib.error, KeyError, ElementTree.ParseError, StopIteration)
@@ -106,7 +109,8 @@ def _custom_property(raw: bytes, name: str) -> str | None:
 def _choose_sheet(names: list[str], load: Any, wanted: str | int | None) -> Any:
     """Load and return the sheet that is `wanted`, by its name or else by its number from 0.
 
-    With None, that is the forecasts of rollfc's own workbook, or else the only sheet that has rows.
+    `load` loads a sheet by its name. If `wanted` is None, it is the forecasts of rollfc's own
+    workbook, or else the only sheet that has rows.
     """
     if _is_read_as_a_plan(names, wanted):
         return load(FORECASTS_SHEET)
@@ -160,7 +164,10 @@ def _as_input_error() -> Iterator[None]:
 
 
 def read_workbook(raw: bytes, options: ReadOptions) -> Table:
-    """Read one sheet of an Excel or OpenDocument workbook."""
+    """Read one sheet of an Excel or OpenDocument workbook.
+
+    Of a plan, the table has the sheet of forecasts, and its `plan_sheet` loads the planner's sheet.
+    """
     from python_calamine import CalamineWorkbook
 
     def load(name: str) -> Any:
@@ -168,6 +175,7 @@ def read_workbook(raw: bytes, options: ReadOptions) -> Table:
         return workbook.get_sheet_by_name(name, load_merged_cells=False)
 
     def load_plan() -> EditedPlan:
+        """Load the planner's sheet, with errors such as #DIV/0! as text in their cells."""
         name = str(find_heading(PLAN_SHEET, workbook.sheet_names))
         with _as_input_error():
             rows = load(name).to_python(skip_empty_area=False)

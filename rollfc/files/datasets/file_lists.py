@@ -57,7 +57,7 @@ def _glob_pattern(path: str) -> re.Pattern[str]:
 
 
 def _local_matches(filesystem: Any, pattern: str) -> tuple[str, list[str]]:
-    """Return the deepest folder that a glob names as it is spelled, and the files that it matches.
+    """Return the deepest folder of a glob that has no wildcard, and the files that it matches.
 
     Brackets in the name of a folder that exists are no wildcards.
     """
@@ -96,7 +96,10 @@ def names_several_files(data: object) -> bool:
 
 
 def _folders_of_results(paths: list[str], base: str, of_runs_only: bool) -> tuple[str, ...]:
-    """Return the folders inside the data's into which rollfc has written a run or its forecasts."""
+    """Return the folders below `base` into which rollfc has written a run or its forecasts.
+
+    `paths` are all the files. With `of_runs_only`, folders of forecasts are not returned.
+    """
     kinds = [_MARKS_OF_A_RUN] if of_runs_only else [_MARKS_OF_A_RUN, _MARKS_OF_FORECASTS]
     held = set(paths)
     folders = {path.rpartition("/")[0] for path in paths} - {base}
@@ -110,9 +113,10 @@ def _folders_of_results(paths: list[str], base: str, of_runs_only: bool) -> tupl
 def _current_files(
     filesystem: Any, base: str, paths: list[str], listing: list[str] | None, is_local: bool
 ) -> list[str]:
-    """Return `paths` without the records of table formats, or raise if one may be out of date.
+    """Return `paths` without the logs and metadata of any Delta Lake, Iceberg or Hudi table.
 
-    Local links are followed first, as one may lead to the inside of a table.
+    Raise if a file may no longer be part of such a table. `listing` has all files under a remote
+    `base`. Local links are followed first, as one may lead to the inside of a table.
     """
     if not is_local:
         return without_records(filesystem, base, paths, listing)
@@ -132,6 +136,7 @@ def list_files(
 
     As in other readers, names that start with a dot or an underscore are not data. Nor are the
     folders of rollfc's own results, except that `with_forecast_folders` keeps those of forecasts.
+    Raise if no file is left, or if one may be an outdated file of a table such as Delta Lake's.
     """
     location = locate(name)
     filesystem, base = on_filesystem(location)

@@ -30,7 +30,7 @@ def _one_below_another(columns: list[pa.ChunkedArray]) -> pa.ChunkedArray:
 
 
 def _with_keys(table: Table, file: ListedFile) -> dict[str, pa.ChunkedArray]:
-    """Return a file's columns, after those that the names of its folders give, as in store=7."""
+    """Return a file's columns, with a new one in front for each folder such as store=7."""
     rows = np.zeros(len(table.rows), dtype=np.int32)
     keys = {
         key: pa.chunked_array([pa.array([value], pa.string()).take(rows)])
@@ -57,7 +57,7 @@ def joined_tables(files: Sequence[ListedFile], tables: Sequence[Table]) -> Table
             )
         for name in names:
             to_stack[name].append(columns[name if name in columns else by_key[heading_key(name)]])
-    # Each file's rows keep their own numbers, counted from where the file before it ends.
+    # A row's number is that in its own file plus the file's start, which is past all earlier rows.
     starts = np.cumsum([0, *(table.rows[-1] + 1 for table in tables[:-1])])
     rows = [np.asarray(table.rows) + start for table, start in zip(tables, starts, strict=True)]
     separators = {table.separator for table in tables}

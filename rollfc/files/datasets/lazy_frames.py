@@ -99,7 +99,7 @@ def _computing(data: object) -> Iterator[None]:
 
 
 def computed(data: Any) -> object:
-    """Return a lazy frame or a stream in memory."""
+    """Compute a lazy frame, or read a stream, and return the table in memory."""
     with _computing(data):
         if _is_dataset(data):
             return data.to_table()
@@ -163,7 +163,10 @@ def _write_partition(frame: Any, filesystem: Any, path: str) -> None:
 
 
 def as_files(data: Any, scratch: Location) -> ParquetFiles:
-    """Return a lazy frame as Parquet files, which are written into `scratch` unless it has them."""
+    """Return a lazy frame as Parquet files.
+
+    A dataset's own files serve if they can. Otherwise new ones are written into `scratch`.
+    """
     if files := files_of_dataset(data):
         return files
     scratch.mkdir(parents=True, exist_ok=True)

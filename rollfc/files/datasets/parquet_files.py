@@ -203,7 +203,7 @@ class ParquetFiles:
         return sum(group.n_rows for group in self.row_groups)
 
     def shares(self, count: int) -> list["ParquetFiles"]:
-        """Divide the row groups, in order, into at most `count` shares with about as many rows."""
+        """Divide the row groups, in order, into at most `count` shares of about equal size."""
         by_share: dict[int, list[RowGroup]] = {}
         n_rows = self.n_rows
         for group in self.row_groups:
@@ -237,7 +237,10 @@ class ParquetFiles:
     def read(
         self, group: RowGroup, names: Sequence[str], rows_at_a_time: int = ROWS_AT_A_TIME
     ) -> Iterator[tuple[range, pa.Table]]:
-        """Yield the rows' numbers and some columns of a row group. Text comes as a dictionary."""
+        """Yield a row group in pieces: the rows' numbers, and the columns `names`.
+
+        Rows are numbered from 0 through all files. Text comes as a dictionary.
+        """
         stored = [self.stored_names[name] for name in names]
         texts = [self.stored_names[name] for name in names if is_text(self.types[name])]
         texts = [name for name in texts if name not in group.file.keys]

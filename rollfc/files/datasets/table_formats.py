@@ -121,10 +121,10 @@ def _record_in(filesystem: Any, folder: str) -> str | None:
 
 
 def _possible_roots(base: str, paths: list[str], listing: list[str] | None) -> set[str]:
-    """Return the folders that may be the root of a table: those above the files and `base`.
+    """Return the folders that may be the root of a table: `base`, and those above it or a file.
 
     With a store's `listing`, a folder under `base` counts only if the listing shows a record in it.
-    That spares a request for most of them.
+    That spares a request to the store for most folders.
     """
     if listing is None:
         folders = {PurePosixPath(path).parent for path in paths}
@@ -140,7 +140,7 @@ def without_records(
 ) -> list[str]:
     """Return the `paths` without any table's record, and refuse them if one may be out of date.
 
-    They lie under `base`. On a remote store, `listing` has all files that do.
+    They lie under `base`. `listing` has all files under a remote `base`, and is None on a disk.
     """
     for root in sorted(_possible_roots(base, paths, listing)):
         if (record := _record_in(filesystem, root)) is None:
