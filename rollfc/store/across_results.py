@@ -1,7 +1,9 @@
 """Keeps what the models across series forecast, until the tasks take it in.
 
-Their results come cutoff by cutoff, for all series at once. The tasks and the tables go series by
-series. So all of these results are gathered first, and then handed out by ranges of origins.
+These models learn from all series together, and a *panel fit* is one such training
+(`rolling/across_tasks.py`). Their results come cutoff by cutoff, for all series at once. The tasks
+and the tables go series by series. So all of these results are gathered first, and then handed out
+by ranges of origins, as an `Outcome` (`rolling/outcome.py`) for each model.
 """
 
 import json
@@ -32,7 +34,7 @@ class AcrossResults:
         place    0  2  1  3    (cutoff by cutoff)
 
     With a `folder`, the records are in a temporary file. Each finished panel fit is then also a
-    file of its own, from which a later attempt restores it. A `fit_number` is a panel fit's place
+    file of its own, from which a resumed run restores it. A `fit_number` is a panel fit's place
     in `shared.panel_fits`.
     """
 
@@ -44,9 +46,11 @@ class AcrossResults:
         for panel_fit in shared.panel_fits:
             if panel_fit.cutoffs.start == 0:
                 self._across_names += panel_fit.models
-        # An outcome without origins, which only numbers the specs and messages of all records.
+        # An outcome without origins. It only gives a code to each text of the records: a fit's
+        # message, or its spec, which describes the fitted model.
         self._texts = Outcome.empty(range(0), 1, shared.settings)
-        # By the number of the origin. Only the base of a reconciled model has any, and in memory.
+        # By the number of the origin. Only the base of a reconciled model has any. They are not
+        # saved.
         self._residuals: dict[int, FloatArray] = {}
         horizon = shared.settings.horizon
         samples = shared.settings.samples
@@ -54,13 +58,13 @@ class AcrossResults:
             [
                 ("forecasts", float, (len(self._texts.forecasts), horizon)),
                 ("samples", float, (horizon, samples)),
-                ("labels", np.int32, 3),
-                ("criteria", float, 2),
+                ("labels", np.int32, 3),  # The codes of status, spec and message.
+                ("criteria", float, 2),  # Log-likelihood and AICc.
                 ("seconds", float),
             ]
         )
         by_cutoff = shared.numbers(range(shared.times.size))
-        # Each origin's place in the order of the cutoffs, or -1 for that of a skipped series.
+        # Each origin's place in the order of the cutoffs, or -1 for a series too short to test.
         self._places = np.full(shared.schedule.size, -1)
         self._places[by_cutoff] = np.arange(by_cutoff.size)
         self._shape = len(self._across_names), by_cutoff.size
@@ -129,7 +133,7 @@ class AcrossResults:
         )
 
     def keep(self, outcome: Outcome) -> None:
-        """Take in the outcome of a panel fit, and save it in any folder.
+        """Take in the outcome of a panel fit, and save it if there is a folder.
 
         The outcome's `numbers` hold the number of the panel fit, and not those of origins.
         """
@@ -160,7 +164,7 @@ class AcrossResults:
                 continue
             table = parts.read_table(self._path(fit_number))
             results = np.empty(table.num_rows, self._record_type)
-            # Format 3 has neither of these.
+            # A run folder of format 3 has neither of these.
             results["criteria"] = np.nan
             results["seconds"] = np.nan
             for name in table.column_names:
@@ -170,7 +174,7 @@ class AcrossResults:
         return left
 
     def ready(self, numbers: range) -> dict[str, Outcome]:
-        """Return the outcomes at these origins, by the models' names."""
+        """Return each model's outcome, by its name, at the origins with these `numbers`."""
         places = self._places[numbers.start : numbers.stop]
         results = np.asarray(self._records().take(places, axis=1))
         results[:, places < 0] = np.zeros((), self._record_type)

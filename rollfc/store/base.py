@@ -15,7 +15,7 @@ from rollfc.common.series_keys import SeriesKeys
 from rollfc.store.manifest import Manifest
 from rollfc.store.table_maker import Categories, Tables
 
-# About how many numbers of forecasts and samples a chunk holds. A series is never split for this.
+# About how many floats of forecasts and samples a chunk holds. A series is never split for this.
 CHUNK_NUMBERS = 2_000_000
 
 
@@ -31,12 +31,13 @@ class Store(ABC):
     """The tables of a finished run, and its input.
 
     Tables come in chunks that hold whole series, so that a summary needs only one at a time. A
-    series' number is its place in `origin_counts`, and its code in the column `unique_id`.
+    series' number is its place in `origin_counts`, and its code in the column `unique_id`. The
+    `manifest` records how the run was made, and `names` has the categories of series and models.
     """
 
     manifest: Manifest
     names: Categories
-    origin_counts: pd.Series  # By series.
+    origin_counts: pd.Series  # The number of origins, by the series' id.
     static: pd.DataFrame | None = None  # A row for each series, in their order.
     has_data_in_parts = False  # Whether the input is saved as several parts, and not as one file.
     # The remarks and warnings from reading a table with its history. They are not saved.
@@ -108,7 +109,7 @@ class Store(ABC):
         return joined(self.fits())
 
     def failed_fits(self) -> Iterator[pd.DataFrame]:
-        """Yield chunks of the fits that failed, whether or not the fallback stood in."""
+        """Yield chunks of the fits that failed, whether or not the fallback model stood in."""
         for fits in self.fits(["status", "message"]):
             yield fits[fits["status"].isin(("failed", "fallback"))]
 
@@ -117,7 +118,7 @@ class Store(ABC):
         return True
 
     def whole_manifest(self) -> Manifest:
-        """Return the manifest with the fingerprint of the data."""
+        """Return the manifest with the digest of the data, which `manifest` may still lack."""
         return self.manifest
 
     @cached_property

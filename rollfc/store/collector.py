@@ -1,7 +1,8 @@
 """Gathers the outcomes of tasks, in the order of the tables' rows.
 
-An outcome has its fits by model and origin. The tables have them by series, then model, then
-cutoff. Putting each fit in its row as it arrives means that the tables need no sorting.
+An outcome (`rolling/outcome.py`) has a task's fits by model and origin. The tables have them by
+series, then model, then cutoff. Putting each fit in its row as it arrives means that the tables
+need no sorting.
 """
 
 from dataclasses import dataclass, replace
@@ -17,7 +18,7 @@ from rollfc.rolling.settings import Settings
 
 @dataclass(frozen=True, eq=False)
 class Collector:
-    """The results of the origins `numbers`.
+    """The results of a range of origins, which have these `numbers` among all of the run's.
 
     `rows` holds them as if they were an outcome of one model, with a place for each fit in the
     order of the tables. `seconds` has each model's CPU time.
@@ -60,7 +61,7 @@ class Collector:
         rows = self.rows
         places = self._places[:, first : first + len(outcome.numbers)]
         self.seconds[:] += outcome.seconds
-        # Each outcome numbers its own texts, so its specs and messages get our codes.
+        # A fit's spec and message are codes into its outcome's own texts, so they are recoded.
         codes = np.array([rows.code(text) for text in outcome.texts], dtype=np.int32)
         labels = outcome.labels[STATUS], *codes[outcome.labels[SPEC:]]
         targets = (*rows.forecasts, rows.samples, *rows.criteria, *rows.labels)

@@ -220,7 +220,7 @@ class Identity(NamedTuple):
     """The digests of a run's models, and the versions of the `libraries` that they use.
 
     `code` covers all models, their names and any fallback together. `each_model` has a digest for
-    each name. `fallback` is None if there is none.
+    each name. `fallback` is that of the model that stands in for failed fits, or None without one.
     """
 
     code: str
@@ -244,7 +244,10 @@ def _first_digest(digest: str) -> str:
 
 
 def identity_of(models: Mapping[str, Model], fallback: Model | None) -> Identity:
-    """Return the models' digests, as they were before any run changed their state."""
+    """Return the models' digests, as they were before any run changed their state.
+
+    Only the digest in the field `fallback` is of the present state.
+    """
     current = _current_identity(models, fallback)
     each_model = {name: _first_digest(digest) for name, digest in current.each_model.items()}
     return current._replace(code=_first_digest(current.code), each_model=each_model)

@@ -1,7 +1,10 @@
 """Counts what went wrong in a run's fits, and puts it into the sentences of the run's warnings.
 
-Each part of a run is counted by itself, and the counts are added in any order. The sentences do not
-depend on how the work was cut.
+Each *part* of a run, a stretch of its origins, is counted by itself, and the counts are added in
+any order. The sentences do not depend on how the work was cut.
+
+A failed fit has the status "failed", or "fallback" if another model stood in. A *doubtful* fit gave
+a forecast, but its message has one of the phrases in `DOUBTS` (`models/messages.py`).
 """
 
 from __future__ import annotations
@@ -16,14 +19,19 @@ from rollfc.common.errors import counted, listed
 from rollfc.models.messages import DOUBTS, STEP_BY_STEP, STOOD_IN
 from rollfc.store.base import Store
 
-# The end of a sentence about doubtful fits. A forecast has no such table, and leaves it out.
+# The end of a sentence about doubtful fits. Forecasts of the future have no table of fits, so their
+# warnings leave it out.
 _MARKED = ", and marked in the table of fits"
 _FAILURES = ("failed", "fallback")
 _UNCALIBRATED = "uncalibrated"
 
 
 class PartStart(NamedTuple):
-    """The run's numbers for a part's series with code 0, and for the part's first origin."""
+    """Where a part lies in the run.
+
+    Add `series` to a series' code in the part to get its number in the run. `origin` is the run's
+    number for the part's first origin.
+    """
 
     series: int = 0
     origin: int = 0
@@ -89,8 +97,8 @@ def _with_phrase(fits: pd.DataFrame, phrase: str) -> pd.Series:
 class FitProblems:
     """A tally of the fits that failed or are doubtful. It starts with those in any `stores`.
 
-    The kind of a problem is the status of a failed fit, or the phrase in a doubtful fit's message
-    (see `DOUBTS`). A forecast of the future has two more kinds, for calibration and for totals.
+    The kind of a problem is the status of a failed fit, or the phrase in a doubtful fit's message.
+    A forecast of the future has two more kinds, for calibration and for totals.
     """
 
     def __init__(self, *stores: Store) -> None:
@@ -128,7 +136,7 @@ class FitProblems:
         self._count(_UNCALIBRATED, forecasts.assign(message=""), start)
 
     def count_fits_without_paths(self, fits: pd.DataFrame, start: PartStart) -> None:
-        """Count the fits behind a total whose samples do not hang together from step to step."""
+        """Count the fits behind a total whose samples were drawn step by step, not as paths."""
         self._count(STEP_BY_STEP, fits[_with_phrase(fits, STEP_BY_STEP)], start)
 
     def _count(self, key: str, fits: pd.DataFrame, start: PartStart) -> None:
@@ -150,7 +158,7 @@ class FitProblems:
             self._add(key, kind)
 
     def to_json(self) -> dict[str, Any]:
-        """Return the tally as a part of a forecast folder keeps it."""
+        """Return the tally for JSON, to be saved with a part's forecasts of the future."""
         return {
             key: [
                 list(kind.counts.items()),

@@ -1,4 +1,8 @@
-"""A finished run folder, read part by part."""
+"""A finished run folder, read part by part.
+
+A *part* is one Parquet file of a table (`parts.py`). Here it is given as the range of the origins
+that it holds, which are numbered through all series. A part of the input holds a range of series.
+"""
 
 from collections.abc import Iterator, Sequence
 from copy import copy
@@ -18,7 +22,10 @@ from rollfc.store.table_maker import Categories, Tables, texts_in_order
 
 
 class FolderStore(Store):
-    """A finished run on disk. Its parts are read only when a table is asked for."""
+    """A finished run on disk. Its parts are read only when a table is asked for.
+
+    Opening a run that is unfinished, or that lacks a part of its input, raises `InputError`.
+    """
 
     def __init__(self, folder: Location) -> None:
         self.folder = folder.resolve()
@@ -130,6 +137,7 @@ class FolderStore(Store):
             yield frame
 
     def _tables_containing(self, series: IntArray) -> Iterator[Tables]:
+        """Yield the tables of only those parts that hold an origin of these series."""
         edges = boundaries(self.origin_counts.to_numpy())
         starts = [numbers.start for numbers in self._parts]
         # Each series lies in the parts first:stop.
@@ -155,6 +163,7 @@ class FolderStore(Store):
 
     @cached_property
     def seconds(self) -> FloatArray:
+        """Each model's CPU time, summed over the parts; NaN if a part did not record it."""
         unknown = [np.nan] * len(self.manifest.models)
         paths = (parts.part_path(self.folder, "fits", numbers) for numbers in self._parts)
         by_part = [parts.read_record(path).get("seconds", unknown) for path in paths]

@@ -1,4 +1,8 @@
-"""Writes a run folder: starts or resumes it, adds parts, and saves a finished run."""
+"""Writes a run folder: starts or resumes it, adds parts, and saves a finished run.
+
+A *part* is one Parquet file of a table (`parts.py`). Its `numbers` are the range of origins that it
+holds, counted through all series. The *manifest* is the record of how the run was made.
+"""
 
 from collections.abc import Callable, Iterable
 
@@ -18,7 +22,9 @@ from rollfc.store.table_maker import Tables
 def start_or_resume(folder: Location, manifest: Manifest, name: str = parts.MANIFEST) -> Manifest:
     """Write the manifest into a new folder, or check that a used folder holds the same run.
 
-    Return the manifest that the folder then has. The caller must hold the folder's lock.
+    Return the manifest that the folder then has. `name` is that of its file. Warn if the libraries'
+    versions have changed, or if a network's weights cannot be checked. The caller must hold the
+    folder's lock.
     """
     if is_unused(folder):
         parts.write_manifest(folder, manifest, name)
@@ -110,7 +116,7 @@ def write_parts(folder: Location, numbers: range, tables: Tables) -> None:
 
 
 def series_in(frame: pd.DataFrame) -> range:
-    """Return the numbers of the series in a chunk of a run's table."""
+    """Return the range of the series' codes in a chunk of a run's table."""
     first, last = frame["unique_id"].cat.codes.iloc[[0, -1]].tolist()
     return range(first, last + 1)
 
@@ -124,7 +130,7 @@ def write_series_parts(folder: Location, chunks: Iterable[pd.DataFrame]) -> None
 
 
 def save_store(store: Store, folder: Location) -> None:
-    """Write a finished run into a folder."""
+    """Write a finished run into a folder, which must be unused or hold the same run."""
     edges = boundaries(store.origin_counts.to_numpy())
     with holding(folder):
         writer = FolderWriter(folder, store.whole_manifest(), store.origin_counts, store.static)

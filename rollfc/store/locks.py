@@ -102,7 +102,7 @@ class _Lease:
 
 
 def is_unused(folder: Location) -> bool:
-    """Tell whether a folder is new, or holds only what an attempt leaves before it starts."""
+    """Tell whether a folder is new, or holds only a lock and temporary files. Raise for a file."""
     if folder.is_file():
         raise InputError(f"{str(folder)!r} is a file. Give a folder for the run.")
     leftovers = (parts.LOCK, parts.PARTIAL, parts.SCRATCH)
@@ -132,7 +132,7 @@ def _lock(folder: Location, manifest_name: str, stack: ExitStack) -> None:
 
 
 def _delete_leftovers(folder: Location) -> None:
-    """Delete the half-written files and the scratch folder of any attempt."""
+    """Delete the half-written files and the scratch folder that any writer left."""
     for path in entries(folder):
         if path.name.startswith(parts.PARTIAL):
             path.unlink(missing_ok=True)
@@ -144,7 +144,9 @@ def _delete_leftovers(folder: Location) -> None:
 def holding(folder: Location, manifest_name: str = parts.MANIFEST) -> Iterator[Location]:
     """Be the only writer of a folder, and yield a place in it for files that are not kept.
 
-    On a disk, the system releases the lock however the process ends.
+    Temporary files are deleted before and after the block. A local folder that was made here is
+    removed again if nothing was written. On a disk, the system releases the lock however the
+    process ends.
     """
     with ExitStack() as stack:
         is_new = isinstance(folder, Path) and not folder.exists()

@@ -1,4 +1,7 @@
-"""The record of a run: all that is needed to repeat it, and to tell it from another."""
+"""The record of a run: all that is needed to repeat it, and to tell it from another.
+
+A *format* is a version of the run folder's layout. docs/run-folder.md describes the present one.
+"""
 
 from __future__ import annotations
 
@@ -48,9 +51,9 @@ def versions() -> dict[str, str]:
 class DataRecord:
     """What reading found. A field is empty where it does not apply, or was not recorded.
 
-    `description` tells it in words, for people. `first_step` has the options of an `rf.read` whose
-    frame the run's own options changed further. The `year_rule` has the fields of a `YearRule`, if
-    the data's years were not the civil ones.
+    `description` tells it in words, for people. If the data was a frame from `rf.read`, and that
+    reading must be repeated as a step of its own, `first_step` has its options. The `year_rule` has
+    the fields of a `YearRule`, if the data's years were not ordinary calendar years.
     """
 
     description: str
@@ -80,9 +83,12 @@ class DataRecord:
 
 
 def may_be_the_same_values(one: str | None, other: str | None) -> bool:
-    """Tell whether the headings of two columns of values allow that they hold the same thing."""
+    """Tell whether two columns of values may be the same: their headings agree, or one is y.
+
+    None, an unknown heading, agrees with any.
+    """
     names = {heading_key(name) for name in (one, other) if name is not None}
-    return len(names) < 2 or "y" in names  # Any column becomes y in a table of our own.
+    return len(names) < 2 or "y" in names  # In rollfc's own tables, any column becomes y.
 
 
 @dataclass(frozen=True)
@@ -121,9 +127,10 @@ class Manifest:
     options as they were given, and `data` what was found with them. `forecast` is None for a
     backtest.
 
-    A run that `is_joined` was made by `rf.combine`, from runs that differed in the options `mixed`.
-    `revision` tells how the families computed when the run began (`rolling/revisions.py`).
-    `first_format` is the format of the release which did the fits, whichever saved them since.
+    A run that `is_joined` was made by `rf.combine`, and `mixed` names the options in which its runs
+    differed. `revision` is the version of the built-in models' arithmetic when the run began
+    (`rolling/revisions.py`). `first_format` is the format of the release that did the fits, even if
+    a later one saved them again.
     """
 
     settings: Settings
@@ -166,7 +173,10 @@ class Manifest:
 
     @property
     def digest(self) -> str:
-        """A digest of all that decided the results, which saving and loading leave the same."""
+        """A digest of all that decided the results, which saving and loading leave the same.
+
+        It leaves out `timeout`, the networks' weights, the `revision` and the libraries' versions.
+        """
         defaults = as_recorded(vars(Settings()) | ReadOptions().as_arguments())
         decisive = {
             # Without the defaults, so that a new option leaves old digests as they are.
@@ -188,7 +198,10 @@ class Manifest:
         return exog if self.reading.holidays is None else [*exog, HOLIDAY]
 
     def last_change_of(self, model: Model, with_gaps: bool = False) -> int:
-        """Return the revision in which a model last changed for a run with these options."""
+        """Return the revision in which a model's results last changed for a run with these options.
+
+        `with_gaps` tells whether the data has missing values.
+        """
         has_static = bool(self.reading.static or self.reading.hierarchy)
         return last_changed(model, with_gaps, has_static, bool(self.settings.samples))
 
@@ -200,7 +213,7 @@ class Manifest:
 
     @property
     def comparable_models(self) -> dict[str, ModelRecord]:
-        """The models' records, without their digests if another version of Python took those.
+        """The models' records, without their digests if the run used another version of Python.
 
         A digest covers bytecode, which changes with the minor version of Python.
         """
@@ -259,8 +272,9 @@ class Manifest:
     def _options_that_must_agree(self, wanted: Manifest) -> list[str]:
         """Return the options that must be the same for this run to be resumed as `wanted`.
 
-        How failures are met may change, and a column may be named that was found before. Most
-        options of reading cannot be compared if a run is too old to have recorded them.
+        `on_error` and `timeout` may change. A column may be named in one run and found by reading
+        in the other. Most options of reading cannot be compared if a run is too old to have
+        recorded them.
         """
         if min(self.first_format, wanted.first_format) < FORMAT_WITH_READING:
             names = [*vars(self.settings), *OTHER_COLUMNS, "hierarchy", "holidays"]
@@ -362,5 +376,5 @@ def _without_weights(model: ModelRecord) -> dict[str, Any]:
 
 
 def _chains_of(formula: str) -> list[list[str]]:
-    """Return a hierarchy's formula as lists of key columns, in a form that ignores spelling."""
+    """Return a hierarchy's formula as lists of key columns, whatever their case and spacing."""
     return [list(map(heading_key, chain)) for chain in Formula.parse(formula).chains]

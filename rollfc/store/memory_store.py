@@ -1,7 +1,8 @@
 """A finished run in memory.
 
-The forecast table repeats its keys and scales in every row, which makes it four times the size of
-the forecasts. So it is built whole only on request, and summaries build a chunk at a time.
+The forecast table repeats its keys and the scales of MASE and RMSSE in every row, which makes it
+four times the size of the forecasts. So it is built whole only on request, and summaries build a
+chunk at a time.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -27,7 +28,10 @@ def _is_sorted_by_series(table: pd.DataFrame) -> bool:
 
 
 class MemoryStore(Store):
-    """A finished run whose results are arrays in this process."""
+    """A finished run whose results are arrays in this process.
+
+    The `maker` turns the `results` into tables. `counts` has each series' number of origins.
+    """
 
     def __init__(
         self, results: Collector, maker: TableMaker, counts: pd.Series, manifest: Manifest
@@ -123,7 +127,7 @@ class MemoryStore(Store):
         panel = self._maker.panel
         numbers = range(len(panel.ids)) if series is None else range(series.min(), series.max() + 1)
         data = series_table(panel.of_series(numbers))
-        # The slice counts its series from zero, and a chunk must have the run's numbers.
+        # These series have codes from zero, but a chunk must have their codes in the whole run.
         codes = data["unique_id"].cat.codes.to_numpy(np.int32) + numbers.start
         yield data.assign(unique_id=pd.Categorical.from_codes(codes, dtype=self.names.series))
 

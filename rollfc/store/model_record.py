@@ -23,8 +23,9 @@ CALIBRATED = ", calibrated"
 class ModelRecord:
     """A model's `definition` as text, and the `digest` of its settings and of any code in it.
 
-    Only fitted models have a digest, and only from format 4 on. `weights` are the digest or the
-    revision of any pretrained network in the model. Older runs did not record them.
+    Only fitted models have a digest, and only in run folders of format 4 or later. `weights` are
+    the digest or the revision of any pretrained network in the model. Older runs did not record
+    them.
     """
 
     definition: str
@@ -92,7 +93,8 @@ def name_of_same_model(
 ) -> str | None:
     """Return what the `others` call a model, or None if they lack it. Its own name comes first.
 
-    Forecasts that were not fitted here have no identity, and go by their name alone.
+    If either of two records with the same name is not of a fitted model, there is nothing to
+    compare, and the name alone decides.
     """
     if name in others:
         namesake = others[name]

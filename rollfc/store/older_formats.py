@@ -1,8 +1,9 @@
 """Completes the manifests of formats 1 to 4 to the present format.
 
-They did not record how the data was read. But their description of the data tells some of it, so
-this file takes facts from English sentences. That is safe here, because the releases that wrote
-those sentences can no longer change.
+A manifest is the JSON record of a run, and a format is a version of the run folder. The older ones
+did not record how the data was read. But their description of the data tells some of it, so this
+file takes facts from English sentences. That is safe here, because the releases that wrote those
+sentences can no longer change.
 """
 
 import hashlib
@@ -13,7 +14,7 @@ from rollfc.store.manifest import Manifest
 
 # The settings that format 1 did not have, as its runs were made.
 _ADDED_SETTINGS: dict[str, Any] = {"cutoffs": None, "gap": 0, "past_exog": [], "static": []}
-# Where joined runs differed in one of these, format 4 has None, which is no value of it.
+# Where joined runs differed in one of these, format 4 has None. No other run has that value.
 _NEVER_NONE = ("refit", "engine", "on_error", "seed", "exog", "past_exog", "static")
 # How the words for a model start if it was not fitted, and the `Making` that this means.
 _MAKINGS = {
@@ -38,7 +39,8 @@ def _first_match(pattern: str, description: str) -> str | None:
 def _found_in(description: str) -> dict[str, Any]:
     """Return the fields of a `DataRecord` that an older run's description tells."""
     n_values = _first_match(r"^[\d,]+ series, ([\d,]+) value", description) or "0"
-    # A lone column of values beside the dates may be a wide table, which can gain more.
+    # The column of values is taken only from a table that is surely long. A single column beside
+    # the dates may be one series of a wide table, which can gain more columns.
     is_long = "; series in " in description or "; not used: " in description
     time = _first_match(r"\bdates in '([^']+)'", description)
     return {
@@ -87,7 +89,8 @@ def migrated(record: dict[str, Any]) -> dict[str, Any]:
 def digests_in_format_4(calibration: Manifest, levels: list[float]) -> set[str]:
     """Return each digest that a forecast folder of format 4 may have of this calibration.
 
-    That digest depended on the order of the settings, which loading a run changed.
+    `calibration` is the manifest of the backtest that calibrates, and `levels` are those of the
+    quantiles. That digest depended on the order of the settings, which loading a run changed.
     """
     record = calibration.to_json()
     fingerprint = record["fingerprint"]

@@ -1,7 +1,9 @@
 """Reads and writes the files of a run folder. Each is written whole or not at all.
 
 A table is a subfolder of Parquet files, its parts. A part is named after the range of origins that
-it holds, so the names alone tell which work is done.
+it holds, so the names alone tell which work is done. Such a range is called `numbers`, as the
+origins of all series are numbered in one sequence. The *manifest* is the record of how the run was
+made.
 """
 
 import base64
@@ -56,7 +58,7 @@ _PART = re.compile(r"part-(\d{12})-(\d{12})\.parquet")
 
 
 def is_run_folder(name: str | os.PathLike[str]) -> bool:
-    """Tell whether a path is meant to be a backtest's folder, and not one of forecasts or plans."""
+    """Tell whether a path is meant to be a backtest's folder, and not one of other results."""
     location = locate(name)
     marks = (MANIFEST, ORIGINS, "fits")
     return location.is_dir() and any((location / mark).exists() for mark in marks)
@@ -119,7 +121,8 @@ def gaps(parts: list[range], size: int, folder: Location) -> list[range]:
 def write_atomically(folder: Location, path: Location, write: Callable[[BinaryIO], object]) -> None:
     """Call `write` with an open file, which appears at `path` only once it is complete.
 
-    Until then it lies at the top of the `folder`, where the next attempt finds and deletes it.
+    Until then it lies at the top of the `folder`, where the next writer deletes it if this one is
+    killed.
     """
     with writing_whole(path, folder / f"{PARTIAL}-{secrets.token_hex(6)}") as file:
         write(file)
@@ -154,8 +157,8 @@ def write_table(
 ) -> None:
     """Write a frame as a Parquet file with checksums.
 
-    Any `samples` become a column of lists, by default the last. A `record` goes into the file's
-    metadata.
+    Any `samples` become a column of lists, at the index `place_of_samples` or else last. A `record`
+    goes into the file's metadata.
     """
     columns = {name: _as_arrow(column) for name, column in frame.items()}
     table = pa.table(columns, metadata=record and {"rollfc": json.dumps(record)})

@@ -1,4 +1,8 @@
-"""Turns a panel into the table that a run keeps of its input, with the regressors, and back."""
+"""Turns a panel into the table that a run keeps of its input, with the regressors, and back.
+
+A `Panel` (`panel/panel.py`) has all series in flat arrays. It holds a categorical regressor as
+codes into its *levels*, the names of the categories.
+"""
 
 from dataclasses import replace
 
@@ -33,7 +37,7 @@ def _regressors_by_heading(columns: Columns | None, prefix: str) -> dict[str, ob
 
 
 def series_table(panel: Panel) -> pd.DataFrame:
-    """Return unique_id, ds, y and the regressors, whose levels are text."""
+    """Return unique_id, ds, y, the regressors, and any columns `UNKNOWN` and `ENDED`."""
     columns = _regressors_by_heading(panel.ahead, AHEAD) | _regressors_by_heading(panel.past, PAST)
     if panel.ahead is not None and panel.ahead.unknown is not None:
         columns[UNKNOWN] = panel.ahead.unknown

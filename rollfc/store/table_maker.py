@@ -1,4 +1,7 @@
-"""Turns collected results into the table of forecasts and the table of fits."""
+"""Turns collected results into the table of forecasts and the table of fits.
+
+A *skipped* series is one that is too short for an origin. It has rows only in the table of fits.
+"""
 
 from collections.abc import Sequence
 from itertools import compress
@@ -67,7 +70,11 @@ def sample_rows(results: Collector) -> FloatArray:
 
 
 class TableMaker(NamedTuple):
-    """The maker of a run's tables, with all that they need beside the results."""
+    """The maker of a run's tables, with all that they need beside the results.
+
+    `panel` is the data, and `period` the seasonal period. The first `gap` steps after each cutoff
+    are not in the table.
+    """
 
     panel: Panel
     names: Categories
@@ -147,7 +154,8 @@ class TableMaker(NamedTuple):
         """Return two rows with a column for each origin: `abs_scale` and `sq_scale`.
 
         They are the mean absolute and the mean squared change over a season, in the series up to
-        that origin. MASE and RMSSE are scaled by them.
+        that origin. MASE and RMSSE are scaled by them. They are zero if the changes are only
+        rounding, and NaN if no change is known.
         """
         # For an array that cannot be written to, Numba would compile again.
         values = np.require(self.panel.reported_values, requirements="W")
