@@ -19,7 +19,8 @@ from rollfc.view.derived import Chunk, DerivedStore, with_columns
 from rollfc.view.run import RunView
 from rollfc.view.totals import TotalsOfRun
 
-# Beyond so many forecasts, evenly spaced series stand for the panel in the pool of errors.
+# Calibration pools the errors of all series. In a run with more forecasts than this, it takes only
+# every second series, or every third, and so on.
 MOST_POOLED = 5_000_000
 
 
@@ -49,8 +50,8 @@ def _calendar_of(chunks: Iterable[pd.DataFrame]) -> Calendar:
 class CalibrationSource:
     """What calibration learns from a run's errors, for quantiles at these `levels`.
 
-    The `calibrator` makes the quantiles. The `phases` tell whether the errors come from the same
-    times of the day and week as a forecast, on the run's `calendar`.
+    The `calibrator` makes the quantiles. A phase is a time of the day or the week, on the run's
+    `calendar`. `phases` tells whether the errors come from the same ones as a forecast.
     """
 
     def __init__(self, run: RunView, levels: Sequence[float]) -> None:
@@ -74,7 +75,10 @@ class CalibrationSource:
 
 
 class Calibrated(DerivedStore):
-    """A run with calibrated quantiles. It has no samples, as those would still be the models'."""
+    """A run with calibrated quantiles. It has no samples, as those would still be the models'.
+
+    The median moves only as far as it must to lie among the new quantiles.
+    """
 
     def __init__(self, run: RunView, levels: Sequence[float]) -> None:
         records = run.store.manifest.models
@@ -103,7 +107,7 @@ class Calibrated(DerivedStore):
     def forecasts(
         self, columns: Sequence[str] | None = None, samples: bool = False
     ) -> Iterator[Chunk]:
-        """Yield the chunks, which are only sure to be calibrated in the `columns` asked for."""
+        """Yield the chunks. Columns beyond the `columns` asked for may be uncalibrated."""
         if self._only_chunk is not None:
             yield self._only_chunk, None
             return
@@ -120,7 +124,7 @@ class Calibrated(DerivedStore):
         return self._base.fits(columns)
 
     def warn_of_doubts(self) -> None:
-        """Warn of forecasts without quantiles, and of pooled errors that differ by phase."""
+        """Warn of forecasts without quantiles, and of errors that differ by time of day or week."""
         lowest = f"q{self._errors.calibrator.levels[0]}"
         n_lacking = 0
         for frame, _ in self.forecasts(["mean", lowest]):

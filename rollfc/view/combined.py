@@ -1,4 +1,8 @@
-"""The weights of a combination of a run's models, and a run that has it as one more model."""
+"""The weights of a combination of a run's models, and a run that has it as one more model.
+
+A *case* is one series, cutoff and step, which all models share (`choosing/cases.py`). The *members*
+are the models that are averaged. `verdict_options` say how their errors are scored.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 
@@ -18,7 +22,7 @@ from rollfc.view.run import RunView
 
 
 def combination_weights(run: RunView, verdict_options: VerdictOptions) -> LearnedChoice:
-    """Return the weights that all of a run's errors give, by series and model."""
+    """Return the weights that all of a run's errors give: for each series, and for a new one."""
     combiner = Combiner(run.evidence(verdict_options))
     series = series_index(run)
     models = pd.Index(run.models, name="model")
@@ -46,7 +50,7 @@ class WithCombination(WithAddedModel):
     def forecasts(
         self, columns: Sequence[str] | None = None, samples: bool = False
     ) -> Iterator[Chunk]:
-        """Yield the chunks with the combination's rows. They have all `columns` in any case."""
+        """Yield the chunks with the combination's rows. They always have every column."""
         # The weights need the scores, and so every column and the samples.
         for frame, paths in self._base.forecasts(samples=bool(self.run.settings.samples)):
             added = frame
@@ -72,8 +76,9 @@ class WithCombination(WithAddedModel):
     def fits(self, columns: Sequence[str] | None = None) -> Iterator[pd.DataFrame]:
         """Yield the fits, with one of the combination at each origin.
 
-        It is ok if any member made a forecast, and its `message` then counts the members that the
-        median stood in for. Otherwise it has the status and the message of the first member.
+        It is ok if any member made a forecast, and its `message` then counts the members that made
+        none, for which the median of the others stood in. Otherwise it has the status and the
+        message of the first member.
         """
         n_members = self._n_members
         of_some_missing = [

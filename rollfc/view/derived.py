@@ -43,8 +43,8 @@ class DerivedStore(Store):
         self.names = base.names._replace(models=pd.CategoricalDtype(list(self.manifest.models)))
 
     def _changed(self, manifest: Manifest) -> Manifest:
-        """Return the base's manifest with the new models and settings, and new fingerprints."""
-        # Other fingerprints keep a saved copy from being taken for the run itself.
+        """Return the base's manifest with the new models and settings, and new digests."""
+        # With new digests of the models, a saved derived run cannot be mistaken for its base.
         changes: dict[str, Any] = {"models": {name: m.words for name, m in self._models.items()}}
         if self._settings:
             changes["settings"] = json.loads(json.dumps(self._settings))

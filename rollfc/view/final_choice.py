@@ -1,7 +1,10 @@
 """The choice that a backtest makes for the future, in terms of the models that can be fitted.
 
-`with_selection` and `with_combination` add models that are only rules over the others. Where the
-choice falls on such a model, its rule is applied to all of the run's errors.
+`Backtest.with_selection` and `with_combination` make *added models*, which are only rules that
+choose among the others or average them. Where the choice falls on such a model, its rule is applied
+to all of the run's errors.
+
+A `LearnedChoice` has a model's name, or weights by model, for each series and for a new series.
 """
 
 from typing import Any
@@ -64,8 +67,8 @@ def _as_weights(choice: LearnedChoice, models: list[str]) -> pd.DataFrame:
 def _without_added_models(run: RunView, choice: LearnedChoice) -> LearnedChoice:
     """Return the choice with each added model replaced by the models that it is made of.
 
-    An added model hands its weight on, in the shares that its own rule gives. A choice by name
-    stays one if every series still has a single model.
+    An added model hands its weight on, in the shares that its own rule gives. A choice of names
+    comes back as names if every series still has a single model, and else as weights.
     """
     added = run.store.manifest.added_models
     if not added:
@@ -87,9 +90,10 @@ def final_choice(
 ) -> Any:
     """Turn "best", "combined", "all" or an added model's name into what `rf.forecast` takes.
 
-    The result is a `LearnedChoice`, or None for all models. Any other `choice` comes back as it is.
-    With `by_series`, each series gets its own choice even in a hierarchy, which is how a folder
-    from before format 5 goes on choosing.
+    The result is a `LearnedChoice`, or None for all models, which "best" and "combined" also give
+    in a run of one model. Any other `choice` comes back as it is. All series of a hierarchy get the
+    same "best" or "combined" choice, unless `by_series` is set. That is for resuming a folder from
+    before format 5, whose release chose for each series.
     """
     if not isinstance(choice, str):
         return choice

@@ -21,7 +21,7 @@ from rollfc.view.run import RunView
 def results_of(
     run: RunView, verdict_options: VerdictOptions, baseline: str | None, by: Names | None
 ) -> ResultsTable:
-    """Return the table of results. `by` may name static columns."""
+    """Return the table of the models' scores, in groups `by` some columns, which may be static."""
     columns = grouping_columns(by)
 
     def chunks(measure: Measure) -> Iterator[Forecasts]:
@@ -33,7 +33,11 @@ def results_of(
 
 
 def reliability_of(run: RunView, by: Names | None, scaled: bool) -> Reliability:
-    """Return the reliability of all forecasts. This holds them all in memory at once."""
+    """Return the reliability of all forecasts. This holds them all in memory at once.
+
+    With `scaled`, values are divided by the scale of the MASE. If `by` pools several levels of a
+    hierarchy, this warns, and all series count as one group and not as separate evidence.
+    """
     chunks = list(run.chunks())
     frame = joined(run.described(chunk.frame, by) for chunk in chunks)
     paths = [chunk.samples for chunk in chunks if chunk.samples is not None]

@@ -21,9 +21,10 @@ def from_the_total_down(run: RunView, accuracy: pd.DataFrame) -> pd.DataFrame:
 def tables_by_level(
     run: RunView, accuracy: pd.DataFrame, models: list[str]
 ) -> dict[str, pd.DataFrame]:
-    """Return a table for each suitable measure, with the levels down and these `models` across.
+    """Return a table for each of a few measures, with the levels down and these `models` across.
 
-    `accuracy` is by level and model.
+    `accuracy` is by level and model, and `suitable_measures` picks the measures. The column
+    "series" counts the series of each level.
     """
     assert run.levels is not None
     accuracy = accuracy.astype({LEVEL: str, "model": str})

@@ -1,7 +1,8 @@
 """Choose the best model, or the weights of a combination, for forecasts of the future.
 
-Outside a hierarchy, each series gets its own choice. In a hierarchy all get the same one, so that
-forecasts which add up still do so.
+Such forecasts are called a *plan*. Outside a hierarchy, each series gets its own choice. In a
+hierarchy all get the same one, so that forecasts which add up still do so. `verdict_options` say
+how the run's errors are scored.
 """
 
 import numpy as np
@@ -20,8 +21,8 @@ from rollfc.view.selected import best_by_series
 def _candidates(run: RunView) -> BoolArray:
     """Mark the models that all series of a hierarchy may get.
 
-    They are the reconciled ones if there are any, and else all but added selections and
-    combinations.
+    They are the reconciled ones if there are any. Otherwise they are all but those that
+    `with_selection` or `with_combination` added.
     """
     records = run.store.manifest.models.values()
     is_reconciled = np.array([record.is_reconciled for record in records])

@@ -1,4 +1,8 @@
-"""Make the short ranked table of a run, and pick the caveats that belong with it."""
+"""Make the short ranked table of a run, and pick the caveats that belong with it.
+
+A *caveat* is the text of a warning about the accuracy table. The *verdict* is the text of the run's
+`Comparison`. The *leader* is its best model, and a *ratio* is a model's score over the leader's.
+"""
 
 import re
 from collections.abc import Iterable
@@ -24,9 +28,10 @@ _SAME_FACTS = {
 def suitable_measures(run: RunView, accuracy: pd.DataFrame) -> list[str]:
     """Return the few columns of the accuracy table that are worth showing for this run.
 
-    A panel gets measures that do not depend on the series' size. Where at least half of the
-    outcomes are zero, absolute errors are left out, because they reward a forecast of zero. Then
-    come a score of the distribution and the coverage nearest to 80%, if the table has them.
+    A run of several series gets measures that do not depend on the series' size. Where at least
+    half of the outcomes are zero, the mean error replaces the absolute errors, because those reward
+    a forecast of zero. Then come a score of the distribution and the coverage nearest to 80%, if
+    the table has them.
     """
     plain = ["RMSE", "MAE", "MASE"]
     if run.store.is_panel and accuracy["RMSSE"].notna().any():
@@ -88,7 +93,8 @@ def ranked_table(
 def not_in_the_verdict(caveats: list[str], verdict: str) -> list[str]:
     """Return the caveats, less those about forecasts that the verdict says it left out.
 
-    The verdict counts each such case once, and the accuracy table once for each model.
+    The two counts would differ: the verdict counts each series, cutoff and step once, and the
+    accuracy table counts it once for each model.
     """
     said = [of_caveat for of_caveat, of_verdict in _SAME_FACTS.items() if of_verdict in verdict]
     return [text for text in caveats if not any(words in text for words in said)]

@@ -2,6 +2,11 @@
 
 A run may be larger than memory, so the methods read one chunk of whole series at a time. Each call
 reads the store again.
+
+The *verdict* ranks the models and says how sure that ranking is (`comparison/verdict`), and its
+best model is the *leader*. A *case* is one series, cutoff and step, which all models share. A
+*score* belongs to one forecast, and a *measure*, such as the RMSE, sums up scores. `point` says
+which forecast, such as the mean, the point scores judge.
 """
 
 from collections import Counter
@@ -71,7 +76,7 @@ class PairwiseOptions(TypedDict, total=False):
 
 
 def fallback_models(fits: pd.DataFrame) -> list[str]:
-    """Return the model of each of these fits for which the fallback stood in."""
+    """Return the model's name for each of these fits that got the fallback model's forecast."""
     return list(fits.loc[fits["status"] == "fallback", "model"].tolist())
 
 
@@ -105,7 +110,7 @@ class RunView:
         return (Forecasts(frame, paths) for frame, paths in chunks if len(frame))
 
     def described(self, frame: pd.DataFrame, names: Names | None) -> pd.DataFrame:
-        """Return a table of forecasts or scores with those of `names` that are static columns."""
+        """Return forecasts or scores with a column added for each static column among `names`."""
         static = self.store.static
         wanted = [name for name in names_of(names) if static is not None and name in static]
         if static is None or not wanted:
@@ -114,7 +119,7 @@ class RunView:
         return frame.assign(**{name: pd.Categorical(static[name]).take(series) for name in wanted})
 
     def count_series(self) -> CountSeries:
-        """Return which series were counts at each cutoff."""
+        """Return an object that tells which series had only counts up to each cutoff."""
         return CountSeries(self.store.data_chunks(), len(self.store.origin_counts))
 
     def share_of_zeros(self) -> float:
@@ -274,7 +279,8 @@ class RunView:
     def entries(self, new_listener: NewListener | None = None) -> Entries:
         """Return the run as the verdict reads it.
 
-        A listener adds up its own sums in the verdict's pass, so with one the chunks have `h` too.
+        `new_listener` makes an object that is shown each chunk as the verdict reads it, so that it
+        needs no pass of its own. With one, the chunks have `h` too.
         """
         metrics = verdict_metrics(self._possible_scores, self.store.is_panel)
         return Entries(
@@ -318,7 +324,7 @@ class RunView:
     ) -> tuple[Comparison | None, str]:
         """Return the comparison and its sentences, or None and why there can be none.
 
-        With other than the default options, a comparison that cannot be made is an error.
+        If the options are not the default ones, a comparison that cannot be made raises instead.
         """
         try:
             comparison = self.compare(verdict_options, new_listener)
@@ -338,7 +344,10 @@ class RunView:
         series: SeriesNames = None,
         scaled: bool = False,
     ) -> Murphy:
-        """Return the Murphy curves of the chosen models and series. Warn if they pool levels."""
+        """Return the Murphy curves of the chosen models and series. Warn if they pool levels.
+
+        `Backtest.murphy` describes the arguments.
+        """
         ids = self.store.series_ids(series)
         selection = Selection(self.store.model_names(models), ids, horizon, scaled)
         if self.levels is not None:

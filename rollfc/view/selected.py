@@ -18,7 +18,7 @@ from rollfc.view.run import RunView
 
 
 def best_by_series(run: RunView, verdict_options: VerdictOptions) -> LearnedChoice:
-    """Return the name of the model to use for each series, and for one that the run lacks."""
+    """Return the best model's name for each series, and the overall best for a new series."""
     chosen, leader = best_models(run.evidence(verdict_options))
     series = series_index(run)
     names = pd.Series(np.take(run.models, chosen), series, name="model")
@@ -26,7 +26,10 @@ def best_by_series(run: RunView, verdict_options: VerdictOptions) -> LearnedChoi
 
 
 class WithSelection(WithAddedModel):
-    """A run whose last model repeats, at each origin, the one that was chosen there."""
+    """A run whose last model repeats, at each origin, the one that was chosen there.
+
+    The choice at an origin uses only the errors known by then, scored as `verdict_options` say.
+    """
 
     def __init__(self, run: RunView, name: str, verdict_options: VerdictOptions) -> None:
         words = f"chosen at each origin, by metric={verdict_options.metric!r}"

@@ -10,7 +10,11 @@ from rollfc.view.run import RunView
 
 
 class TotalsOfRun(DerivedStore):
-    """A run with one forecast from each origin: the total of the `steps`, dated by the last."""
+    """A run with one forecast from each origin: the total of the `steps`, dated by the last.
+
+    Its quantiles are rough ones, as if the steps were independent and normal, for calibration to
+    stretch. It has no samples, and its table of fits is the run's own.
+    """
 
     def __init__(self, run: RunView, steps: range) -> None:
         super().__init__(run.store, {}, horizon=1, gap=steps[-1] - 1, samples=0)
