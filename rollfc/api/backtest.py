@@ -75,7 +75,8 @@ def backtest(
 ) -> Backtest:
     """Forecast each series from many origins with each model, and return the results.
 
-    At each origin, every model is selected and estimated afresh from the values up to that point.
+    By default, every model is selected and estimated afresh at each origin, from the values up to
+    that point. The date of the last of those is the origin's cutoff.
 
     Parameters
     ----------
@@ -113,7 +114,7 @@ def backtest(
         The number of workers, or -1 for all cores. Results do not depend on it.
     out : str or path, optional
         A run folder, or its URL. Results are written there as they come, and the same call resumes
-        the run. Large Parquet files and lazy frames are then read a shard of series at a time.
+        the run. Large Parquet files and lazy frames are then read some series at a time.
     on_error : {"record", "raise"} or model, default "record"
         What a failed fit leads to: NaN and a warning, an exception, or the forecast of a fallback
         model.

@@ -112,7 +112,7 @@ def forecast(
         The column of values.
     out : str or path, optional
         A folder, or its URL. The forecasts are written there as Parquet parts, and the same call
-        resumes. Large Parquet files and lazy frames are then read a shard of series at a time.
+        resumes. Large Parquet files and lazy frames are then read some series at a time.
     samples : int, default 0
         The number of simulated paths. The column `samples` then holds an array in each row.
     total : bool, default False

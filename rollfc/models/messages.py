@@ -1,5 +1,8 @@
 """The messages and specifications of fits, and functions that build them for a whole batch.
 
+A batch is the windows of data that a model fits in one call. A specification is a text such as
+"ETS(A,N,N)", which a wrapper may start with a label of its own.
+
 `Texts` is either one text for all windows of a batch, or an array with a text for each. An empty
 text means that there is no message.
 """
@@ -27,7 +30,7 @@ CLIPPED_LEVELS = "the network has quantiles only from"
 FALSE_TREND = "much of the forecast comes from a trend that the window does not show"
 # If a fit has this message, `Backtest.totals` warns that its intervals are too narrow.
 STEP_BY_STEP = "samples are drawn step by step, not as paths"
-# For each doubtful phrase, what the run's warning says of the fits that have it.
+# For each doubtful phrase, how the run's warning goes on after a count such as "3 fits".
 DOUBTS = {
     CLIPPED_LEVELS: "gave the network's outermost quantile in place of one that lies further out",
     FEW_WINDOWS: "had too few past errors for their conformal intervals, which are too narrow",
@@ -65,7 +68,7 @@ def text_for_each(write: Callable[..., Texts], *columns: Texts | NDArray[np.gene
 
 
 def as_texts(texts: list[str]) -> Texts:
-    """Return a list with a text for each window, as a single text if they are all the same."""
+    """Turn a list with a text for each window into `Texts`, which is one text if all are equal."""
     return texts_at(np.array(texts, dtype=object), slice(None))
 
 

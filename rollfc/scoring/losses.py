@@ -21,7 +21,7 @@ Loss = Callable[[FloatArray, FloatArray], FloatArray]
 
 
 def _defined(value: Scores, reason: str) -> Scores:
-    """Return the value with NaN wherever it is not finite, and then warn with the `reason`."""
+    """Return the value with NaN wherever it is not finite, and warn of any with the `reason`."""
     finite = np.isfinite(value)
     if not finite.all():
         warn(f"The measure is undefined, and given as NaN: {reason}.")

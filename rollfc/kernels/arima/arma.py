@@ -79,19 +79,25 @@ class Filter(NamedTuple):
     ar_covariance: LaneRow
     cross_covariance: LaneRow
     covariance: LaneRow
-    # The three vectors of the Chandrasekhar recursions, before the step at time t. They start at 1.
+    # The three rows of the Chandrasekhar recursions, before the step at time t. Index 0 is unused.
+    # The filter's state is the next values of x, as far as the past predicts them.
     gain: LaneRow  # gain[i] is the covariance of the innovation at t with x[t + i].
-    change: LaneRow  # The step takes change change' / variance off the state's covariance.
+    change: LaneRow  # The state's covariance falls by outer(change, change) / variance.
     ahead: LaneRow  # ahead[i] is the prediction of x[t + i - 1].
-    carried: LaneRow  # For each season, what its past adds to the next two cycles.
+    # Room for `residuals.py`, once the gain has settled. Each season has a pair of entries: the
+    # seasonal AR and MA terms that its past adds to its errors of the next two cycles.
+    carried: LaneRow
 
 
 def filter_vectors(n: int, widest: int, degree: int) -> int:
-    """Return an upper bound on the vectors of scratch that `new_filter` takes.
+    """Return an upper bound on the scratch memory that `new_filter` takes, counted in `Lanes`.
 
     `widest` is the largest of the four orders, and `degree` is the longest lag.
     """
-    return n + 13 * (degree + 2) + 3 * (widest + 2) ** 2 + 32
+    working_rows = 13 * (degree + 2)  # 9 such lengths, up to 2 for `carried`, and 2 to spare.
+    polynomials = 3 * (widest + 2) ** 2  # Each of the two has up to (widest + 1)² weights and lags.
+    spare = 32
+    return n + working_rows + polynomials + spare
 
 
 @helper

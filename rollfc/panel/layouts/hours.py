@@ -91,7 +91,9 @@ def _melted(
 
 
 def hours_across(table: Table, options: ReadOptions) -> Arrangement | None:
-    """Read a table with a row for each day and a column for each time of day, or return None.
+    """Read a table with a row for each day and a column for each time of day.
+
+    Return None for a table of another layout.
 
     The times of all days are joined into one series, for each series that other columns name.
     """

@@ -1,4 +1,9 @@
-"""Read tables with a series in each row, whose headings are dates or numbered steps."""
+"""Read tables with a series in each row, whose headings are dates or numbered steps.
+
+This is the layout "rows". In the layout "wide", each column is a series instead. `dates_across` and
+`steps_across` return None for a table of another layout, and where the options show that time runs
+down the rows (`names_columns`).
+"""
 
 import re
 
@@ -62,7 +67,9 @@ def _arrange_rows(
     used = {*ids, *names, table.file_column}
     describing = [name for name in table.columns if name not in used and table.kind(name) == "text"]
     words = f"a series in each row, named by {listed(ids) or 'its number'}"
-    return Arrangement(without_padding(observed, table), words, ids, None, names, tuple(describing))
+    time_column = None
+    observed = without_padding(observed, table)
+    return Arrangement(observed, words, ids, time_column, names, tuple(describing))
 
 
 def _are_dates(headings: list[str]) -> bool:
@@ -72,10 +79,11 @@ def _are_dates(headings: list[str]) -> bool:
 
 
 def dates_across(table: Table, options: ReadOptions) -> Arrangement | None:
-    """Read a table with a series in each row and dates as headings, or return None.
+    """Read a table with a series in each row and dates as headings. Return None for any other.
 
-    The columns before the dates name the series. Totals among the dates are not used, and any other
-    column of numbers there is refused.
+    The columns before the dates name the series, unless `id_col` is given. Those with blanks are
+    passed over if there are others, and so are static columns that are not text. Totals among the
+    dates are not used, and any other column of numbers there is refused.
     """
     ids = requested_ids(table, options)
     names = [name for name in table.columns if name not in ids]
@@ -87,6 +95,7 @@ def dates_across(table: Table, options: ReadOptions) -> Arrangement | None:
     dated = list(spelled)
     if names_columns(options) or not _are_dates(list(spelled.values())):
         return None
+    # With dates down its first column, the table is wide, and the headings only look like dates.
     if len(dated) < len(names) and table.kind(names[0]) == "date":
         return None
     first = names.index(dated[0])
@@ -149,9 +158,10 @@ def _runs_along_rows(
     name series.
     """
     prefix = heading_key(cells.numbering(steps) or "").strip("_.")
-    # M4 numbers its first column too, and calls its quarterly series Q1, Q2 and so on.
-    own_heading = prefix == "v" and labels[:1] == ["V1"] and table.kind("V1") == "text"
-    if len(steps) < 4 or (not own_heading and any(_tells_time(table, name) for name in labels)):
+    # M4's headings are V1, V2 and so on, with the names in V1. Its quarterly series are called Q1,
+    # Q2 and so on, which must not be taken for quarters.
+    is_like_m4 = prefix == "v" and labels[:1] == ["V1"] and table.kind("V1") == "text"
+    if len(steps) < 4 or (not is_like_m4 and any(_tells_time(table, name) for name in labels)):
         return False
     ids = requested_ids(table, options)
     naming = ids or [name for name in labels if table.kind(name) == "text"]
@@ -168,9 +178,11 @@ def _runs_along_rows(
 
 
 def steps_across(table: Table, options: ReadOptions) -> Arrangement | None:
-    """Read a series in each row under numbered headings, such as d_1, d_2, or return None.
+    """Read a series in each row under numbered headings, such as d_1, d_2.
 
-    The data of the M4 and M5 competitions come in this way.
+    The data of the M4 and M5 competitions come in this way. With layout="rows", a table without
+    such headings has its steps in all columns of numbers. Without that option, return None unless
+    there are such headings and time runs through them (`_runs_along_rows`).
     """
     if names_columns(options) or options.layout == "wide":
         return None

@@ -116,7 +116,9 @@ def _years(dates: pd.Index) -> IntArray | None:
 
 
 def months_across(table: Table, options: ReadOptions) -> Arrangement | None:
-    """Read a table with years in its rows and months or quarters as headings, or return None.
+    """Read a table with years in its rows and months or quarters as headings.
+
+    Return None for a table of another layout.
 
     Quarters, totals and the like beside the months are not used.
     """
@@ -180,7 +182,7 @@ def _months_in(table: Table, name: str) -> NDArray[np.int64] | None:
 
 
 def months_down(table: Table, options: ReadOptions) -> Arrangement | None:
-    """Read a table with months in its rows and years as headings, or return None."""
+    """Read a table with months in its rows and years as headings. Return None for any other."""
     columns = list(table.columns)
     names = [name for name in columns if cells.is_period(name)]
     if len(names) < 2 or names_columns(options) or options.layout:
