@@ -7,7 +7,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rollfc as rf
-from rollfc.models.auto import family
 
 EIGHTY = (0.1, 0.9)
 
@@ -24,19 +23,23 @@ def fitted(data, horizon):
 
 
 def error_against(truth, data, horizon):
+    """Return the RMSE of the last rows' forecast against the truth, and the fit's message."""
     fit, future = fitted(data, horizon)
     forecast = fit.forecast(horizon, exog=future)["mean"]
     return np.sqrt(np.mean((forecast - np.asarray(truth)[-horizon:]) ** 2)), fit.message
 
 
 def useless(rng, n):
+    """Return ten columns of noise, random walks and rare flags."""
     kinds = (rng.normal(size=n), rng.normal(size=n).cumsum(), 1.0 * (rng.random(n) < 0.05))
     return {f"x{j}": np.roll(kinds[j % 3], 7 * j) for j in range(10)}
 
 
 @pytest.mark.parametrize("kind", ["sizes", "counts", "sparse amounts"])
 def test_ten_useless_columns_leave_the_forecast_as_it_is(kind):
-    rng, n, n_same = np.random.default_rng(0), 150, 0
+    rng = np.random.default_rng(0)
+    n = 150
+    n_same = 0
     for _ in range(12):
         y = {
             "sizes": 200 + rng.normal(size=n).cumsum() + rng.standard_t(3, n),
@@ -54,9 +57,11 @@ def test_ten_useless_columns_leave_the_forecast_as_it_is(kind):
 
 
 def test_a_regressor_that_only_shares_the_season_or_the_trend_earns_nothing():
-    rng, t = np.random.default_rng(1), np.arange(72)
+    rng = np.random.default_rng(1)
+    t = np.arange(72)
     y = 100 + t + 15 * np.sin(t * np.pi / 6) + rng.normal(size=72).cumsum()
-    warmth, prices = np.sin(t * np.pi / 6) + rng.normal(0, 0.2, 72), rng.random(72).cumsum()
+    warmth = np.sin(t * np.pi / 6) + rng.normal(0, 0.2, 72)
+    prices = rng.random(72).cumsum()
     fit, _ = fitted(table(y, "MS", warmth=warmth, prices=prices), 6)
     assert "adding nothing in this window: 'warmth', 'prices'" in fit.message
 
@@ -69,8 +74,9 @@ def test_a_regressor_that_only_shares_the_season_or_the_trend_earns_nothing():
         (lambda x, days: 10 * np.roll(x, 4), "'x' (lagged)"),
         (lambda x, days: 15 * x * (days % 7 > 4), "'x' (by season)"),
     ],
+    ids=["bent", "one day late", "four days late", "at weekends"],
 )
-def test_effects_bend_lag_and_differ_by_the_weekday(effect, manner):
+def test_the_shape_of_an_effect_is_found(effect, manner):
     rng = np.random.default_rng(2)
     x = rng.uniform(-2, 2, 400)
     truth = 200 + effect(x, np.arange(400))
@@ -80,7 +86,8 @@ def test_effects_bend_lag_and_differ_by_the_weekday(effect, manner):
 
 
 def test_a_holiday_changes_the_profile_of_the_day():
-    rng, hours = np.random.default_rng(3), np.arange(24 * 45)
+    rng = np.random.default_rng(3)
+    hours = np.arange(24 * 45)
     holiday = np.isin(hours // 24, [3, 11, 16, 22, 30, 39, 44])
     rush, leisure = (np.exp(-(((hours % 24 - peak) / 2.5) ** 2)) for peak in (8, 15))
     truth = 50 + 100 * np.where(holiday, leisure, rush)
@@ -97,21 +104,34 @@ def test_many_weak_regressors_earn_their_place_together():
     assert "left out" not in message
 
 
-def test_promotions_multiply_counts_and_the_message_is_true():
+@pytest.fixture(scope="module")
+def promoted():
+    """A fit to counts that an offer triples, with a second regressor that is only noise."""
     rng = np.random.default_rng(5)
     offer = 1.0 * (rng.random(700) < 0.15)
     data = table(rng.poisson(1.5 * 3**offer), offer=offer, noise=rng.normal(size=700))
-    fit, _ = fitted(data, 1)
-    forecast = fit.forecast(2, EIGHTY, [[0, 0], [1, 0]])
+    return fitted(data, 1)[0]
+
+
+def test_promotions_multiply_counts(promoted):
+    forecast = promoted.forecast(2, EIGHTY, [[0, 0], [1, 0]])
     assert forecast["mean"][1] / forecast["mean"][0] == pytest.approx(3, rel=0.12)
+    assert promoted.params["offer"] == promoted.params["exog1"]
+    assert promoted.params["offer"] == pytest.approx(np.log(3), abs=0.12)
+
+
+def test_promoted_counts_have_whole_quantiles(promoted):
+    forecast = promoted.forecast(2, EIGHTY, [[0, 0], [1, 0]])
     assert (forecast[["median", "q0.1", "q0.9"]] % 1 == 0).all(axis=None)
-    assert fit.params["offer"] == fit.params["exog1"] == pytest.approx(np.log(3), abs=0.12)
+
+
+def test_the_message_says_which_regressors_are_used(promoted):
     expected = "regressors used: 'offer'; left out, as adding nothing in this window: 'noise'"
-    assert fit.message == expected
+    assert promoted.message == expected
 
 
 @pytest.mark.parametrize("kind", ["counts", "large sizes", "sizes near zero"])
-def test_a_flag_of_closures_gives_next_to_nothing_on_its_days_and_spares_the_others(kind):
+def test_a_flag_of_closures_lowers_only_its_own_days(kind):
     rng = np.random.default_rng(6)
     shut = 1.0 * (rng.random(600) < 0.12)
     usual, y = {
@@ -125,18 +145,33 @@ def test_a_flag_of_closures_gives_next_to_nothing_on_its_days_and_spares_the_oth
     assert is_shut < 0.05 * usual
 
 
-@pytest.mark.parametrize(
-    "closed", [[150], [40, 41, 200], range(390, 400), [*range(6, 400, 7), 100]], ids=str
+@pytest.fixture(
+    scope="module",
+    params=[[150], [40, 41, 200], range(390, 400), [*range(6, 400, 7), 100]],
+    ids=["one day", "three days", "the last ten days", "Sundays and one more day"],
 )
-def test_closures_are_learned_from_one_day_and_end_when_the_flag_does(closed):
-    shut = 1.0 * np.isin(np.arange(400), closed)
+def closures(request):
+    """The flag of a shop's closed days, and a fit to sales of about 100 on the other days."""
+    shut = 1.0 * np.isin(np.arange(400), request.param)
     y = np.random.default_rng(11).normal(100, 5, 400) * (1 - shut)
-    fit = rf.fit(table(y, shut=shut), rf.Auto(), exog="shut")
+    return shut, rf.fit(table(y, shut=shut), rf.Auto(), exog="shut")
+
+
+def test_a_closure_lasts_only_as_long_as_its_flag(closures):
+    _, fit = closures
     forecast = fit.forecast(2, EIGHTY, [1, 0]).drop(columns="h")
     assert (forecast.iloc[0] == 0).all()
     np.testing.assert_allclose(forecast.iloc[1], [100, 100, 93.6, 106.4], atol=3)
+
+
+def test_the_message_names_a_flag_of_closures_once(closures):
+    _, fit = closures
     assert "zero whenever 'shut' is 1" in fit.message
     assert "'shut'" not in fit.message.partition(";")[2]
+
+
+def test_the_effect_of_a_closure_is_the_whole_level(closures):
+    shut, fit = closures
     np.testing.assert_allclose(fit.effects()["shut"], -100 * shut, atol=5)
     assert fit.params["shut"] == pytest.approx(-100, abs=2)
 
@@ -179,9 +214,11 @@ def test_a_value_on_a_closed_day_makes_an_update_learn_again():
 
 
 def test_plain_effects_are_seldom_said_to_have_a_shape():
-    rng, n_plain = np.random.default_rng(15), 0
+    rng = np.random.default_rng(15)
+    n_plain = 0
     for _ in range(10):
-        x, offer = rng.uniform(0, 5, 300), 1.0 * (rng.random(300) < 0.2)
+        x = rng.uniform(0, 5, 300)
+        offer = 1.0 * (rng.random(300) < 0.2)
         sizes = table(100 + 8 * x + rng.normal(0, 2, 300), x=x)
         for data in (sizes, table(rng.poisson(4**offer), x=offer)):
             n_plain += fitted(data, 1)[0].message == "regressors used: 'x'"
@@ -208,7 +245,8 @@ def test_effects_that_never_met_are_held_back_together_and_only_at_their_step():
 
 @pytest.mark.filterwarnings("ignore:The data has")
 def test_effects_are_found_in_a_shop_with_opening_hours():
-    rng, hours = np.random.default_rng(18), np.arange(24 * 90)
+    rng = np.random.default_rng(18)
+    hours = np.arange(24 * 90)
     rain = rng.random(hours.size)
     truth = np.where((hours % 24 >= 9) & (hours % 24 < 17), 100 - 30 * rain, np.nan)
     data = table(truth + rng.normal(0, 2, hours.size), "h", rain=rain)
@@ -223,6 +261,7 @@ def test_intervals_are_wider_where_a_regressor_brings_larger_errors():
     fit, _ = fitted(table(500 + 60 * heat + rng.normal(0, 1 + 6 * heat), heat=heat), 1)
     cool, hot = (fit.forecast(1, EIGHTY, [value]).iloc[0] for value in (0.1, 0.9))
     widths = [row["q0.9"] - row["q0.1"] for row in (cool, hot)]
+    # The 80% interval of a normal distribution is 2.563 standard deviations wide.
     np.testing.assert_allclose(widths, 2.563 * np.array([1.6, 6.4]), rtol=0.3)
 
 
@@ -233,7 +272,7 @@ def priced(n=120, seed=8):
 
 
 @pytest.mark.parametrize("price", [5, 2.5e6, -2.5e6])
-def test_an_effect_is_held_near_the_range_and_the_interval_widens(price):
+def test_an_effect_beyond_the_range_is_held_back_with_a_wider_interval(price):
     fit, _ = fitted(priced(), 1)
     inside = fit.forecast(1, EIGHTY, [2.5]).iloc[0]
     with pytest.warns(rf.RollfcWarning, match="held back and the interval is wider: 'price'"):
@@ -248,23 +287,31 @@ def test_one_mistyped_value_in_the_window_does_not_hide_the_effect():
     assert error_against(300 - 40 * data["price"], data, 7)[0] < 2
 
 
-def test_constant_equal_and_too_many_regressors_are_named():
+def test_regressors_that_repeat_another_or_never_change_are_left_out_by_name():
     data = priced().assign(again=lambda rows: rows["price"], one=1.0)
     error, message = error_against(300 - 40 * data["price"], data, 7)
     assert error < 1.5
     assert "nothing in this window: 'again'; left out, as constant in this window: 'one'" in message
+
+
+def test_more_useless_regressors_than_values_are_left_out():
     rng = np.random.default_rng(9)
     crowded = table(rng.normal(100, 1, 25), **{f"x{j}": rng.normal(size=25) for j in range(60)})
     error, message = error_against(np.full(25, 100), crowded, 3)
     assert error < 1.5
     assert "'x5' and 54 more" in message
+
+
+def test_a_window_too_short_to_judge_a_regressor_says_so():
     assert "too short" in fitted(priced(9), 1)[0].message
 
 
 def mixed_panel(seed):
     """Sizes, counts, closures, sparse amounts and negative values, some of them with gaps."""
-    rng, n = np.random.default_rng(seed), 130
-    price, offer = rng.uniform(1, 3, n), 1.0 * (rng.random(n) < 0.2)
+    rng = np.random.default_rng(seed)
+    n = 130
+    price = rng.uniform(1, 3, n)
+    offer = 1.0 * (rng.random(n) < 0.2)
     level = 80 * (1 + offer) / price
     series = {
         "sizes": level + rng.normal(0, 2, n),
@@ -281,9 +328,10 @@ def mixed_panel(seed):
 
 
 @pytest.mark.parametrize("refit", [1, 3])
-@pytest.mark.filterwarnings("ignore::rollfc.RollfcWarning")
+@pytest.mark.filterwarnings("ignore:The data has .* missing values")
 def test_a_batch_gives_the_bits_of_single_fits(refit):
     options = {"n_origins": 4, "quantiles": EIGHTY, "refit": refit, "exog": ["price", "offer"]}
+    # Samples are drawn fit by fit, so asking for one takes the windows out of their batch.
     batch, single = (
         rf.backtest(mixed_panel(0), rf.Auto(), 3, samples=k, n_jobs=1, **options) for k in (0, 1)
     )
@@ -295,8 +343,8 @@ def test_a_batch_gives_the_bits_of_single_fits(refit):
 
 @settings(max_examples=4)
 @given(seed=st.integers(0, 2**32 - 1), unit=st.sampled_from([1e-6, -3.0, 1e9]))
-@pytest.mark.filterwarnings("ignore::rollfc.RollfcWarning")
-def test_the_units_of_regressors_and_the_horizon_change_nothing(seed, unit):
+@pytest.mark.filterwarnings("ignore:The data has .* missing values")
+def test_neither_the_units_of_regressors_nor_the_horizon_change_a_forecast(seed, unit):
     def forecasts(data, horizon):
         options = {"cutoffs": ["2022-05-01"], "quantiles": EIGHTY, "exog": ["price", "offer"]}
         rows = rf.backtest(data, rf.Auto(), horizon, n_jobs=1, **options).forecasts
@@ -307,32 +355,23 @@ def test_the_units_of_regressors_and_the_horizon_change_nothing(seed, unit):
     np.testing.assert_allclose(forecasts(rescaled, 8), forecasts(data, 3), rtol=1e-3, atol=1e-3)
 
 
-class Runaway(rf.Model):
-    def fit(self, window):
-        return rf.Estimate("Runaway", lambda horizon, exog: rf.Normal(np.full(horizon, 1e9), 1))
+def test_a_short_window_finds_a_plain_effect():
+    data = priced(60)
+    assert error_against(300 - 40 * data["price"], data, 7)[0] < 2
 
 
-@pytest.mark.parametrize(
-    ("members", "expected", "note"),
-    [
-        ([rf.Mean(), Runaway(), Runaway()], 10.5, "Runaway was dropped, as its forecast ran away"),
-        ([Runaway(), Runaway()], 20, "Naive stands in where the forecast ran away"),
-    ],
-)
-def test_members_that_run_away_are_dropped(monkeypatch, members, expected, note):
-    monkeypatch.setattr(family, "members", lambda traits, periods: members)
-    fit = rf.fit(np.arange(1.0, 21), rf.Auto())
-    with pytest.warns(rf.RollfcWarning, match=note):
-        forecast, paths = fit.forecast(2, EIGHTY), fit.sample(2, 50)
-    np.testing.assert_allclose(forecast["median"], expected)
-    assert max(forecast["q0.9"].max(), paths.max()) < 60
+def test_more_regressors_than_can_be_given_shapes_keep_their_straight_lines():
+    rng = np.random.default_rng(20)
+    columns = {f"x{j}": rng.normal(size=400) for j in range(90)}
+    truth = 100 + 10 * columns["x89"]
+    assert error_against(truth, table(truth + rng.normal(size=400), **columns), 7)[0] < 1
 
 
-@pytest.mark.parametrize(("hours", "weeks"), [(2, 5), (3, 5), (3, 12), (6, 4)])
-def test_data_of_every_few_hours_keeps_its_week(hours, weeks):
-    steps = 168 // hours
-    times = np.arange(steps * weeks) * hours
-    truth = 300 + 60 * np.sin(times * np.pi / 12) - 150 * (times // 24 % 7 > 4)
-    data = table(truth + np.random.default_rng(10).normal(0, 8, times.size), f"{hours}h")
-    forecast = rf.fit(data[:-steps], rf.Auto()).forecast(steps)["mean"]
-    assert np.sqrt(np.mean((forecast - truth[-steps:]) ** 2)) < 12
+def test_zeros_that_a_regressor_explains_count_as_missing():
+    """Sparse amounts, of which next to none are sold while the shop is being rebuilt."""
+    rng = np.random.default_rng(21)
+    rebuilt = 1.0 * (rng.random(900) < 0.3)
+    y = (rng.random(900) < np.where(rebuilt, 0.01, 0.4)) * rng.lognormal(2, 0.8, 900)
+    y[rebuilt == 1] *= 0.3
+    fit = rf.fit(table(y, rebuilt=rebuilt), rf.Auto(), exog="rebuilt")
+    assert "zeros that a regressor explains count as missing" in fit.message

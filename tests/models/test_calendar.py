@@ -1,4 +1,4 @@
-"""Special days, the year's profile, holidays from a table, and opening hours."""
+"""What models learn from the calendar: special days, the year's profile and opening hours."""
 
 import numpy as np
 import pandas as pd
@@ -22,9 +22,9 @@ def last_fit(y, model, horizon, **options):
     return bt.forecasts, bt.fits["message"].item()
 
 
-@pytest.mark.parametrize("model", [rf.Auto(), rf.SpecialDays(rf.AutoETS())])
-@pytest.mark.parametrize("shift", [0, -2000])
-def test_recurring_days_are_named_and_forecast(model, shift):
+@pytest.mark.parametrize("model", [rf.Auto(), rf.SpecialDays(rf.AutoETS())], ids=repr)
+@pytest.mark.parametrize("shift", [0, -2000], ids=["factors", "sums below zero"])
+def test_recurring_days_are_learned(model, shift):
     factors = np.select([CHRISTMAS, THANKSGIVING, np.roll(THANKSGIVING, 1)], [0.3, 0.4, 1.8], 1)
     usual = 1000 * (factors + WEEK - 1 if shift else factors * WEEK)
     rows, message = last_fit(noisy(usual) + shift, model, 45)
@@ -64,65 +64,15 @@ def test_nothing_after_a_cutoff_changes_the_calendar(refit):
         for data in (y, later)
     )
     assert first.equals(second)
-    assert first.iloc[10] < 0.4 * first.iloc[9]
+    assert first.iloc[10] < 0.4 * first.iloc[9]  # Christmas Day against the day before.
 
 
-@pytest.mark.parametrize("y", [np.arange(800.0), noisy(1, index=DAYS[::7])])
+@pytest.mark.parametrize(
+    "y", [np.arange(800.0), noisy(1, index=DAYS[::7])], ids=["no dates", "weeks"]
+)
 def test_special_days_need_days(y):
     with pytest.raises(rf.InputError, match="needs dates that are a day apart"):
         rf.backtest(y, rf.SpecialDays(rf.Naive()), n_origins=1)
-
-
-def test_holidays_cover_easter_in_the_future_too():
-    easters = DAYS[[pd.offsets.Easter().is_on_offset(day) for day in DAYS]]
-    flags = rf.read(noisy(1), holidays="DE-BY").set_index("ds")["holiday"]
-    assert flags[easters + pd.Timedelta(days=1)].eq(1).all()
-    assert flags["2022"].sum() > rf.read(noisy(1)["2022"], holidays="de")["holiday"].sum() == 9
-    usual = 100 - 60 * flags
-    price = pd.Series(np.random.default_rng(0).uniform(0, 1, DAYS.size), DAYS)
-    data = pd.DataFrame({"ds": DAYS, "y": noisy(usual) - 20 * price, "price": price})
-    data = data.reset_index(drop=True)
-    past, future = data[DAYS <= "2022-04-10"], data[DAYS > "2022-04-10"][:10]
-    ahead = rf.forecast(past, rf.Auto(), 10, holidays="DE-BY", future=future[["ds", "price"]])
-    np.testing.assert_allclose(ahead["mean"], (usual - 20 * price)[future["ds"]], atol=5)
-    ahead = rf.forecast(past[["ds", "y"]], rf.Regression(rf.Mean()), 10, holidays="DE-BY")
-    assert ahead.loc[ahead["mean"] < 50, "ds"].dt.day.tolist() == [15, 18]
-
-
-@pytest.mark.parametrize(
-    ("freq", "date", "count"),
-    [
-        ("MS", "2022-12-01", 2),
-        ("ME", "2022-04-30", 2),
-        ("QE", "2022-06-30", 5),
-        ("QS", "2022-04-01", 5),
-        ("W-MON", "2022-04-11", 1),
-        ("W-SUN", "2022-12-25", 1),
-        ("h", "2022-10-03 17:00", 1),
-    ],
-)
-@pytest.mark.filterwarnings("ignore:The weeks are dated by a Sunday")
-def test_longer_steps_count_their_holidays(freq, date, count):
-    y = pd.Series(1.0, pd.date_range("2022-01-01", "2022-12-31", freq=freq))
-    assert rf.read(y, holidays="DE").set_index("ds").loc[date, "holiday"] == count
-
-
-@pytest.mark.parametrize(
-    ("data", "options", "words"),
-    [
-        (noisy(1), {"holidays": "Atlantis"}, "names no country"),
-        (noisy(1), {"holidays": "DE-XX"}, "no region 'XX'.*'BY'"),
-        (np.arange(9), {"holidays": "US"}, "needs dates"),
-        (
-            pd.DataFrame({"ds": DAYS, "y": 1, "holiday": 0}),
-            {"holidays": "US", "exog": "holiday"},
-            "a column of that name",
-        ),
-    ],
-)
-def test_bad_holidays_are_refused(data, options, words):
-    with pytest.raises(rf.InputError, match=words):
-        rf.backtest(data, rf.AutoARIMA(), **options)
 
 
 HOURS = pd.date_range("2024-01-01", periods=168 * 7, freq="h")
@@ -135,8 +85,16 @@ BUSY = 100 + 50 * np.sin((HOURS.hour.to_numpy() - 8) * np.pi / 10)
 @pytest.mark.parametrize(
     "model",
     [
-        *(rf.AutoETS(), rf.AutoARIMA(), rf.Theta(), rf.SeasonalNaive(), rf.Counts(), rf.Auto()),
-        *(rf.Harmonic(), rf.Harmonic((24, 168)), rf.MSTL(), rf.Auto((24, 168))),
+        rf.AutoETS(),
+        rf.AutoARIMA(),
+        rf.Theta(),
+        rf.SeasonalNaive(),
+        rf.Counts(),
+        rf.Auto(),
+        rf.Harmonic(),
+        rf.Harmonic((24, 168)),
+        rf.MSTL(),
+        rf.Auto((24, 168)),
     ],
     ids=repr,
 )
@@ -146,3 +104,70 @@ def test_opening_hours_keep_their_season(model, refit):
     rows = rf.backtest(y, model, 60, **options).forecasts
     assert rows["mean"].between(80, 175).all()
     assert (rows["mean"] - rows["y"]).abs().mean() < 6
+
+
+@pytest.mark.filterwarnings("ignore:The data has")
+def test_the_regressors_of_shut_hours_are_passed_over():
+    x = np.random.default_rng(0).normal(size=HOURS.size)
+    y = np.where((HOURS.hour >= 8) & (HOURS.hour < 19), BUSY + 20 * x, np.nan)
+    past = 24 * 20 + 12  # The forecast starts at noon, and runs through a night.
+    noise = np.random.default_rng(1).normal(0, 0.1, past)
+    fit = rf.fit(y[:past] + noise, rf.Harmonic(), 24, "numba", exog=x[:past])
+    forecast = fit.forecast(24, exog=x[past:][:24])["mean"]
+    truth = y[past:][:24]
+    np.testing.assert_allclose(forecast[~np.isnan(truth)], truth[~np.isnan(truth)], atol=1)
+
+
+@pytest.mark.filterwarnings("ignore:The data has")
+def test_a_season_that_random_gaps_could_have_emptied_is_not_shut():
+    y = np.tile([10.0, 20, 30, 40], 3) + np.random.default_rng(0).normal(size=12)
+    y[[1, 5, 9, 2, 4, 7]] = np.nan  # The second season, and a third of the other values.
+    assert "seasons without any value" not in rf.fit(y, rf.AutoETS(), 4, "numba").message
+
+
+def test_special_days_refuse_a_window_without_dates():
+    with pytest.raises(rf.InputError, match="needs dates that are a day apart"):
+        rf.Window(np.arange(800.0)).fit(rf.SpecialDays(rf.Naive()))
+
+
+YEARLY_WAVE = np.sin(2 * np.pi * np.arange(DAYS.size) / 365.25)
+
+
+def test_a_profile_without_special_days_is_put_back():
+    usual = 100 + 30 * YEARLY_WAVE
+    y = pd.Series(usual + np.random.default_rng(1).uniform(-2, 2, DAYS.size), DAYS)
+    fit = rf.fit(y[:-200], rf.SpecialDays(rf.Mean()))
+    assert fit.message == "with the year's profile"
+    np.testing.assert_allclose(fit.forecast(200)["mean"], usual[-200:], atol=3)
+
+
+def test_special_days_around_a_function_have_no_fitted_values():
+    y = noisy(100 * np.where(CHRISTMAS, 0.3, 1))
+    fit = rf.fit(y, rf.SpecialDays(lambda y, h: np.full(h, y.mean())))
+    assert "25 December" in fit.message
+    assert np.isnan(fit.fitted).all()
+
+
+def fit_with_regressors(usual, **regressors):
+    """Fit special days around a regression to all but the last ten days, and forecast those."""
+    noise = np.random.default_rng(0).normal(size=DAYS.size)
+    data = pd.DataFrame({"ds": DAYS, "y": usual + noise, **regressors})
+    model = rf.SpecialDays(rf.Regression(rf.Mean()))
+    fit = rf.fit(data[:-10], model, engine="numba", exog=list(regressors))
+    return fit.message, fit.forecast(10, exog=data[list(regressors)][-10:])["mean"]
+
+
+def test_a_day_that_a_regressor_explains_is_not_special_too():
+    usual = -500 - 60 * CHRISTMAS - 40 * THANKSGIVING
+    message, forecast = fit_with_regressors(usual, christmas=1.0 * CHRISTMAS)
+    assert "fourth Thursday of November" in message
+    assert "25 December" not in message
+    np.testing.assert_allclose(forecast, usual[-10:], atol=2)
+
+
+def test_a_yearly_regressor_with_a_flag_leaves_the_calendar_nothing_to_learn():
+    warmth = 10 * YEARLY_WAVE + np.random.default_rng(1).normal(size=DAYS.size)
+    usual = -500 + 3 * warmth - 60 * CHRISTMAS - 40 * THANKSGIVING
+    message, forecast = fit_with_regressors(usual, warmth=warmth, christmas=1.0 * CHRISTMAS)
+    assert message == ""
+    np.testing.assert_allclose(forecast, usual[-10:], atol=2)

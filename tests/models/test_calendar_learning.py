@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 
 from rollfc.models.calendar import days, learning
 
@@ -24,15 +25,26 @@ def test_the_rules_name_the_days_on_both_sides_of_1970():
         assert (rules[2] >= 0) == (date.days_in_month - date.day < 7)
 
 
-def test_planted_days_are_found_and_measured():
-    departed = np.random.default_rng(1).normal(0, 0.1, DATES.size)
-    is_date = (DATES.month == 7) & (DATES.day == 14)
-    is_last_monday = (DATES.month == 8) & (DATES.day > 24) & (DATES.day_of_week == 0)
-    departed += 3 * is_date - 2 * is_last_monday
+BASTILLE_DAY = (DATES.month == 7) & (DATES.day == 14)
+LAST_MONDAY = (DATES.month == 8) & (DATES.day > 24) & (DATES.day_of_week == 0)
+
+
+@pytest.fixture
+def departed():
+    """Departures that are only noise, except on two days of each year."""
+    noise = np.random.default_rng(1).normal(0, 0.1, DATES.size)
+    return noise + (3 * BASTILLE_DAY - 2 * LAST_MONDAY)
+
+
+def test_planted_days_are_found(departed):
     rules = learning.find_special_days(NUMBERS, departed, 2)
     assert list(map(days.name_of, rules)) == ["14 July", "the last Monday of August"]
+
+
+def test_a_special_day_is_measured_by_its_own_departures(departed):
+    rules = learning.find_special_days(NUMBERS, departed, 2)
     measured = learning.measure_special_days(rules, NUMBERS, departed)
-    planted = departed[is_date], departed[is_last_monday]
+    planted = departed[BASTILLE_DAY], departed[LAST_MONDAY]
     np.testing.assert_allclose(measured.effects, np.median(planted, axis=1))
     np.testing.assert_allclose(measured.spreads, np.std(planted, axis=1, ddof=1))
 
@@ -44,4 +56,7 @@ def test_the_profile_is_the_part_of_a_series_that_recurs_each_year():
     values[rng.random(DATES.size) < 0.1] = np.nan
     found = learning.profile_on(learning.find_profile(NUMBERS, values), NUMBERS)
     assert np.abs(found - wave).max() < 0.15
+
+
+def test_a_series_without_values_has_a_flat_profile():
     assert not learning.find_profile(NUMBERS, np.full(DATES.size, np.nan)).any()

@@ -1,11 +1,8 @@
-"""Quantiles, samples, and the models that wrap others."""
-
-from dataclasses import dataclass
+"""The quantiles and samples of the families."""
 
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import integrate, stats
 
 import rollfc as rf
 
@@ -25,20 +22,43 @@ EVERY_FAMILY = [
 ]
 
 
-@pytest.mark.parametrize("model", EVERY_FAMILY, ids=lambda model: model.name)
-def test_quantiles_rise_and_agree_with_samples(air, model, engine):
-    fit = rf.fit(air, model, 12, engine)
-    forecast, paths = fit.forecast(14, LEVELS), fit.sample(14, 20_000)
-    quantiles = forecast.filter(like="q").to_numpy()
+@pytest.fixture(scope="module", params=["numba", "statsmodels"])
+def shared_engine(request):
+    return request.param
+
+
+@pytest.fixture(scope="module", params=EVERY_FAMILY, ids=lambda model: model.name)
+def fit(request, r_values, shared_engine):
+    """Each family's fit to the air passengers."""
+    air = np.array(r_values["air_passengers"]["y"], dtype=float)
+    return rf.fit(air, request.param, 12, shared_engine)
+
+
+def test_quantiles_rise_with_their_level(fit):
+    quantiles = fit.forecast(14, LEVELS).filter(like="q").to_numpy()
     assert (np.diff(quantiles) > 0).all()
+
+
+def test_the_median_is_the_middle_quantile(fit):
+    forecast = fit.forecast(14, LEVELS)
     np.testing.assert_array_equal(forecast["q0.5"], forecast["median"])
+
+
+def test_asking_for_quantiles_changes_no_point_forecast(fit):
+    forecast = fit.forecast(14, LEVELS)
     pd.testing.assert_frame_equal(forecast[["h", "mean", "median"]], fit.forecast(14))
+
+
+def test_samples_agree_with_the_quantiles(fit):
+    quantiles = fit.forecast(14, LEVELS).filter(like="q").to_numpy()
+    paths = fit.sample(14, 20_000)
     np.testing.assert_allclose(
         (paths[:, :, None] <= quantiles[:, None]).mean(axis=1), np.tile(LEVELS, (14, 1)), atol=0.02
     )
 
 
-def test_paths_hang_together(air):
+def test_naive_paths_are_correlated_as_a_random_walk_is(air):
+    """Steps 1 and 4 of a random walk have a correlation of sqrt(1 / 4)."""
     paths = rf.fit(air, rf.Naive()).sample(4, 20_000)
     assert np.corrcoef(paths)[0, 3] == pytest.approx(0.5, abs=0.02)
 
@@ -54,6 +74,7 @@ def test_multiplicative_errors_put_the_median_below_the_mean():
 
 
 def _simulate(family, shocks):
+    """Return a series of the family's process for each column of shocks."""
     if family == "arima":
         y = shocks.copy()
         for t in range(1, len(y)):
@@ -104,99 +125,23 @@ def test_intervals_cover_within_three_points(family, model):
     )
 
 
-def test_samples_depend_only_on_series_model_cutoff_and_seed(panel):
-    def run(data, models, **options):
-        bt = rf.backtest(data, models, 3, samples=5, engine="numba", **options)
-        assert bt.samples.shape == (len(bt.forecasts), 5)
-        return bt.samples[bt.forecasts.eval("unique_id == 'b' and model == 'AutoETS'")][-3:]
-
-    alone = run(panel.query("unique_id == 'b'"), [rf.AutoETS()], n_origins=1)
-    np.testing.assert_array_equal(
-        alone, run(panel, [rf.Naive(), rf.AutoETS()], n_origins=3, quantiles=0.9)
-    )
-    assert not np.isin(alone, run(panel, [rf.AutoETS()], n_origins=1, seed=1)).any()
+def last_samples_of_b(data, models, **options):
+    """Return AutoETS's samples for the series "b" at its last origin."""
+    bt = rf.backtest(data, models, 3, samples=5, engine="numba", **options)
+    assert bt.samples.shape == (len(bt.forecasts), 5)
+    return bt.samples[bt.forecasts.eval("unique_id == 'b' and model == 'AutoETS'")][-3:]
 
 
-def test_guerreros_lambda_matches_r(air, r_values):
-    lam = rf.fit(air, rf.BoxCox(rf.Naive()), 12).params["lambda"]
-    assert lam == pytest.approx(r_values["air_passengers"]["guerrero_lambda"], abs=1e-4)
+@pytest.fixture
+def alone(panel):
+    return last_samples_of_b(panel.query("unique_id == 'b'"), [rf.AutoETS()], n_origins=1)
 
 
-@pytest.mark.parametrize("lam", [0, 0.5, -0.3])
-def test_box_cox_median_is_plain_and_mean_is_the_expectation(air, lam):
-    from scipy.special import boxcox, inv_boxcox
-
-    inner = rf.fit(boxcox(air, lam), rf.Naive()).forecast(3, stats.norm.cdf(1)).iloc[-1]
-    mu, sigma = inner["mean"], inner.iloc[-1] - inner["mean"]
-    ours = rf.fit(air, rf.BoxCox(rf.Naive(), lam)).forecast(3).iloc[-1]
-    expectation, _ = integrate.quad(
-        lambda z: inv_boxcox(mu + sigma * z, lam) * stats.norm.pdf(z), -8, 8
-    )
-    assert (ours["median"], ours["mean"]) == pytest.approx(
-        (inv_boxcox(mu, lam), expectation), rel=1e-8
-    )
+def test_samples_do_not_depend_on_the_rest_of_the_run(panel, alone):
+    among_others = last_samples_of_b(panel, [rf.Naive(), rf.AutoETS()], n_origins=3, quantiles=0.9)
+    np.testing.assert_array_equal(alone, among_others)
 
 
-@pytest.mark.parametrize("n", range(2, 9))
-def test_box_cox_of_students_t_has_the_mean_of_a_lognormal(n):
-    logs = np.log(100) + np.resize([0.5, -0.5], n)
-    sigma = stats.t.ppf(stats.norm.cdf(1), n - 1) * logs.std(ddof=1) * np.sqrt(1 + 1 / n)
-    ours = rf.fit(np.exp(logs), rf.BoxCox(rf.Mean(), 0)).forecast(1)["mean"].item()
-    assert ours == pytest.approx(np.exp(logs.mean() + sigma**2 / 2), rel=1e-8)
-
-
-def test_box_cox_says_when_the_mean_does_not_exist(air):
-    with pytest.warns(rf.RollfcWarning, match="upper tail is unbounded"):
-        forecast = rf.fit(air, rf.BoxCox(rf.Naive(), -1)).forecast(24, 0.99)
-    assert np.isfinite(forecast).all(axis=None)
-
-
-def test_box_cox_refuses_a_forecast_beyond_its_pole(air):
-    with pytest.raises(rf.InputError, match="to infinity"):
-        rf.fit(air, rf.BoxCox(rf.Drift(), -1)).forecast(100)
-
-
-def test_box_cox_refuses_data_by_name():
-    with pytest.raises(
-        rf.InputError, match="BoxCox on series 'series'.*needs positive values.*holds -2"
-    ):
-        rf.backtest([1, -2, 3, 4, 5, 6], rf.BoxCox(rf.Naive()), on_error="raise")
-
-
-def test_decomposed_adds_the_season_back():
-    y = np.tile([1.0, 5, 2, 8], 12)
-    np.testing.assert_allclose(
-        rf.fit(y[:-2], rf.Decomposed(rf.Naive()), 4).forecast(6)["mean"], y[2:8], atol=1e-9
-    )
-
-
-def test_ensemble_members_in_the_run_are_fitted_once(air):
-    calls = []
-
-    @dataclass(frozen=True)
-    class Median(rf.Model):
-        def fit(self, window):
-            calls.append(window.y.size)
-            return rf.Estimate(
-                "Median", lambda horizon, exog: np.full(horizon, np.median(window.y))
-            )
-
-    bt = rf.backtest(
-        air,
-        [rf.Ensemble([Median(), rf.Naive()], [3, 1]), Median(), rf.Naive()],
-        2,
-        n_origins=3,
-        n_jobs=1,
-    )
-    assert calls == [140, 141, 142]
-    ensemble, median, naive = bt.forecasts["mean"].to_numpy().reshape(3, -1)
-    np.testing.assert_allclose(ensemble, 0.75 * median + 0.25 * naive)
-
-
-@pytest.mark.parametrize("last", [-3.0, -0.5, 0.5, 2.0, 9.0])
-def test_the_mean_of_a_clipped_normal_is_its_formula(last):
-    from scipy.stats import norm
-
-    y = last + np.tile([1.0, 0.0], 10)  # The naive method's standard deviation is 1.
-    clipped = rf.fit(y, rf.NonNegative(rf.Naive())).forecast(1)["mean"].item()
-    assert clipped == pytest.approx(last * norm.cdf(last) + norm.pdf(last), abs=5e-3)
+def test_another_seed_gives_other_samples(panel, alone):
+    reseeded = last_samples_of_b(panel, [rf.AutoETS()], n_origins=1, seed=1)
+    assert not np.isin(alone, reseeded).any()

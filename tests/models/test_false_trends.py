@@ -71,12 +71,18 @@ def test_spikes_do_not_get_relative_errors_whose_quantiles_explode():
     assert fit.forecast(48, quantiles=(0.9,))["q0.9"].max() < y.max()
 
 
-def test_a_run_warns_where_a_false_trend_that_was_asked_for_moves_the_forecast():
-    y = returning(0, period=7, n=365)
+def backtest_with_a_false_trend(horizon):
     options = {"period": 7, "n_origins": 2, "refit": False, "engine": "numba", "n_jobs": 1}
+    return rf.backtest(returning(0, period=7, n=365), rf.ETS("MAM"), horizon, **options)
+
+
+def test_a_run_warns_where_a_false_trend_that_was_asked_for_moves_the_forecast():
     with pytest.warns(rf.RollfcWarning, match="a trend that the window does not show"):
-        rf.backtest(y, rf.ETS("MAM"), 48, **options)
-    one_step = rf.backtest(y, rf.ETS("MAM"), 1, **options)
+        backtest_with_a_false_trend(48)
+
+
+def test_a_false_trend_brings_no_warning_one_step_ahead():
+    one_step = backtest_with_a_false_trend(1)
     assert not one_step.fits["message"].str.contains("much of the forecast").any()
 
 
@@ -89,12 +95,20 @@ def test_each_window_of_a_batch_is_chosen_as_it_is_alone():
 
 
 def test_errors_ahead_are_those_of_statsmodels_states():
-    y, form = returning(0, period=4, n=60), parse_form("AAdA", 4)
-    alpha, beta_share, gamma_share, phi, level, trend = 0.4, 0.25, 0.5, 0.9, 100.0, 2.0
+    y = returning(0, period=4, n=60)
+    form = parse_form("AAdA", 4)
+    alpha = 0.4
+    beta_share = 0.25
+    gamma_share = 0.5
+    phi = 0.9
+    level = 100.0
+    trend = 2.0
     seasons = [5.0, 40.0, -5.0, -40.0]
     rates = [alpha, alpha * beta_share, (1 - alpha) * gamma_share, phi]
-    _, states = statsmodels_model(y, form).smooth([*rates, level, trend, *seasons[::-1]], True)
-    levels, trends = np.append(level, states[:, 0]), np.append(trend, states[:, 1])
+    parameters = [*rates, level, trend, *seasons[::-1]]
+    _, states = statsmodels_model(y, form).smooth(parameters, return_raw=True)
+    levels = np.append(level, states[:, 0])
+    trends = np.append(trend, states[:, 1])
     all_seasons = np.append(seasons, states[:, 2])
     expected = 0.0
     for origin in range(y.size):
@@ -102,6 +116,19 @@ def test_errors_ahead_are_those_of_statsmodels_states():
         means = levels[origin] + np.cumsum(phi ** (steps + 1)) * trends[origin]
         expected += np.abs(y[origin + steps] - means - all_seasons[origin + steps % 4]).sum()
     point = np.array([[alpha, beta_share, gamma_share, phi, level, trend, *seasons]])
-    units, squares = np.array([[0.0, 1.0]]), np.ones(1)
+    units = np.array([[0.0, 1.0]])
+    squares = np.ones(1)
     found = errors_ahead(as_batch(Window(y, 4, "numba")), np.array([form]), point, units, squares)
     assert found[0] == pytest.approx(expected, rel=1e-10)
+
+
+def test_a_doubt_stays_with_its_own_window_when_a_batch_is_split():
+    """The second series has gaps, so the two are forecast apart and joined again."""
+    calm = 100 + np.random.default_rng(0).normal(size=365)
+    calm[[-50, -49]] = np.nan
+    series = {"doubted": returning(0, period=7, n=365), "calm": calm}
+    options = {"period": 7, "n_origins": 1, "engine": "numba", "n_jobs": 1}
+    with pytest.warns(rf.RollfcWarning, match="missing values|1 fit forecast along a trend"):
+        fits = rf.backtest(series, rf.ETS("MAM"), 48, **options).fits
+    is_doubted = fits["message"].str.contains("much of the forecast")
+    assert fits["unique_id"][is_doubted].tolist() == ["doubted"]

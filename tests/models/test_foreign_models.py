@@ -1,5 +1,6 @@
-"""Functions and other libraries' models, in workers."""
+"""Functions and other libraries' models. .ci/run installs the libraries for this file."""
 
+import inspect
 import runpy
 import warnings
 from pathlib import Path
@@ -10,10 +11,8 @@ import pytest
 
 import rollfc as rf
 
-pytestmark = pytest.mark.usefixtures("eager_workers")
 
-
-def _same(bt, columns):
+def assert_both_models_agree(bt, columns):
     ours, theirs = (
         rows[columns].to_numpy() for _, rows in bt.forecasts.groupby("model", observed=True)
     )
@@ -21,23 +20,33 @@ def _same(bt, columns):
     assert set(bt.fits["status"]) == {"ok"}
 
 
+@pytest.mark.usefixtures("eager_workers")
 def test_a_lambda_runs_in_workers(panel):
-    _same(
+    assert_both_models_agree(
         rf.backtest(panel, {"ours": rf.Naive(), "lambda": lambda y, h: [y[-1]] * h}, 3, n_jobs=2),
         ["mean"],
     )
 
 
-def test_a_function_cannot_spoil_the_data_and_its_warnings_are_kept(air):
+@pytest.fixture
+def vandalised(air):
+    """A run of a naive function that overwrites its window and warns, before another model."""
+
     def vandal(y, horizon):
         last = y[-1]
         y[:] = 0
         warnings.warn("did not converge", stacklevel=1)
         return np.full(horizon, last)
 
-    bt = rf.backtest(air, [vandal, rf.Ensemble([rf.Naive()])], n_origins=4, n_jobs=1)
-    _same(bt, ["mean"])
-    assert bt.fits["message"].tolist() == ["did not converge"] * 4 + [""] * 4
+    return rf.backtest(air, [vandal, rf.Ensemble([rf.Naive()])], n_origins=4, n_jobs=1)
+
+
+def test_a_function_cannot_spoil_the_data(vandalised):
+    assert_both_models_agree(vandalised, ["mean"])
+
+
+def test_a_functions_warnings_become_the_messages_of_its_fits(vandalised):
+    assert vandalised.fits["message"].tolist() == ["did not converge"] * 4 + [""] * 4
 
 
 def test_a_point_forecaster_has_no_quantiles(air):
@@ -46,7 +55,8 @@ def test_a_point_forecaster_has_no_quantiles(air):
         assert bt.accuracy()["WIS"].isna().all()
 
 
-def test_statsforecast_models(panel):
+@pytest.mark.usefixtures("eager_workers")
+def test_statsforecasts_naive_model_matches_ours_in_workers(panel):
     models = pytest.importorskip("statsforecast.models")
     bt = rf.backtest(
         panel,
@@ -55,7 +65,11 @@ def test_statsforecast_models(panel):
         quantiles=(0.025, 0.5, 0.9),
         n_jobs=2,
     )
-    _same(bt, ["mean", "q0.025", "q0.5", "q0.9"])
+    assert_both_models_agree(bt, ["mean", "q0.025", "q0.5", "q0.9"])
+
+
+def test_between_refits_a_model_of_statsforecast_has_quantiles_if_it_has_intervals(panel):
+    models = pytest.importorskip("statsforecast.models")
     bt = rf.backtest(
         panel,
         [models.AutoETS(season_length=12), models.WindowAverage(3)],
@@ -87,7 +101,8 @@ def test_statsforecasts_cross_validation_is_scored_like_ours(panel):
     pd.testing.assert_frame_equal(scored[columns], ours.score()[columns], rtol=1e-4)
 
 
-def test_sktime_forecasters(panel):
+@pytest.mark.usefixtures("eager_workers")
+def test_sktimes_naive_forecaster_matches_ours_in_workers(panel):
     naive = pytest.importorskip("sktime.forecasting.naive")
     bt = rf.backtest(
         panel,
@@ -97,9 +112,10 @@ def test_sktime_forecasters(panel):
         quantiles=(0.1, 0.9),
         n_jobs=2,
     )
-    _same(bt, ["mean", "q0.1", "q0.9"])
+    assert_both_models_agree(bt, ["mean", "q0.1", "q0.9"])
 
 
+# As text, since statsforecast may not be installed.
 STATSFORECAST = [
     "AutoETS(season_length=12)",
     "AutoCES(season_length=12)",
@@ -138,10 +154,15 @@ def test_statsforecast_models_give_their_own_cross_validation(panel, source):
 def test_an_error_in_the_intervals_fails_the_fit_with_its_reason(air):
     pytest.importorskip("statsforecast.models")
     library = pytest.importorskip("statsforecast")
+    # The intervals are made for two steps, and three are asked for.
     model = library.models.ADIDA(prediction_intervals=library.utils.ConformalIntervals(h=2))
     with pytest.warns(rf.RollfcWarning, match="1 fit failed.*ValueError"):
         rf.backtest(air, model, 3, n_origins=1, quantiles=0.9, n_jobs=1)
-    plain = rf.backtest(air, library.models.ADIDA(), 3, n_origins=1, quantiles=0.9, n_jobs=1)
+
+
+def test_a_model_of_statsforecast_without_intervals_says_so(air):
+    models = pytest.importorskip("statsforecast.models")
+    plain = rf.backtest(air, models.ADIDA(), 3, n_origins=1, quantiles=0.9, n_jobs=1)
     assert plain.fits["message"][0].startswith("no quantiles")
 
 
@@ -156,8 +177,17 @@ def test_sktimes_quantiles_are_not_clamped():
     np.testing.assert_allclose(ours[["q0.1", "q0.9"]], theirs.to_numpy(float))
 
 
+def ridge_on_lags(lags):
+    mlforecast = pytest.importorskip("mlforecast")
+    from sklearn.linear_model import Ridge
+
+    return mlforecast.MLForecast([Ridge()], "D", lags=lags)
+
+
 def shops():
-    rng, days = np.random.default_rng(3), pd.date_range("2024-01-01", periods=90)
+    """Return five daily random walks that end together, with a price and a static size."""
+    rng = np.random.default_rng(3)
+    days = pd.date_range("2024-01-01", periods=90)
     return pd.concat(
         pd.DataFrame(
             {
@@ -216,7 +246,14 @@ def test_an_mlforecast_gives_its_own_cross_validation(refit, window):
     assert rf.accuracy(own)["MAE"].sum() == pytest.approx(bt.accuracy()["MAE"].sum())
 
 
-def test_a_global_forecaster_of_sktime():
+@pytest.mark.usefixtures("eager_workers")
+def test_an_mlforecast_runs_in_workers(assert_same):
+    data = shops()[["unique_id", "ds", "y"]]
+    forecaster = ridge_on_lags([1, 7])
+    assert_same(*(rf.backtest(data, forecaster, 2, n_origins=3, n_jobs=n) for n in (1, 2)))
+
+
+def test_a_global_forecaster_of_sktime_gives_its_own_forecast():
     compose = pytest.importorskip("sktime.forecasting.compose")
     from sklearn.linear_model import LinearRegression
 
@@ -265,7 +302,6 @@ def test_crostons_variants_are_statsforecasts(seed):
         np.testing.assert_allclose(found, model.forecast(y, 2)["mean"], rtol=1e-6)
 
 
-@pytest.mark.filterwarnings("ignore::rollfc.RollfcWarning")
 def test_the_race_example_ends_in_a_verdict(capsys):
     pytest.importorskip("mlforecast")
     runpy.run_path(str(Path(__file__).parents[2] / "examples" / "race_lightgbm.py"))["main"]()
@@ -274,10 +310,8 @@ def test_the_race_example_ends_in_a_verdict(capsys):
 
 
 def test_an_untagged_model_of_statsforecast_gets_its_regressors(panel):
-    library, models = (
-        pytest.importorskip("statsforecast"),
-        pytest.importorskip("statsforecast.models"),
-    )
+    library = pytest.importorskip("statsforecast")
+    models = pytest.importorskip("statsforecast.models")
     panel["x"] = np.random.default_rng(0).normal(size=len(panel))
     panel["y"] += 9 * panel["x"]
     model = models.AutoMFLES(test_size=3, config={"smoother": [False], "max_rounds": [20]})
@@ -315,7 +349,7 @@ def test_sktime_gets_dates_and_the_names_of_columns(across):
     np.testing.assert_allclose(ours.forecasts["mean"], theirs)
 
 
-@pytest.mark.parametrize("options", [{"max_horizon": 4}, {"dropna": False}])
+@pytest.mark.parametrize("options", [{"max_horizon": 4}, {"dropna": False}], ids=str)
 def test_an_mlforecast_keeps_the_options_of_its_fit(options):
     mlforecast = pytest.importorskip("mlforecast")
     from sklearn.tree import DecisionTreeRegressor
@@ -329,44 +363,67 @@ def test_an_mlforecast_keeps_the_options_of_its_fit(options):
     remembered = rf.backtest(data, forecaster.fit(data, **options), 4, n_origins=1, n_jobs=1)
     for bt in (wrapped, remembered):
         np.testing.assert_allclose(bt.forecasts["mean"], theirs)
+
+
+def test_a_misspelt_option_of_an_mlforecasts_fit_is_refused():
+    forecaster = ridge_on_lags([1, 9])
     with pytest.raises(rf.InputError, match="not 'max_horizons'"):
         rf.Global(forecaster, max_horizons=4)
 
 
-def test_an_mlforecasts_intervals_hold_and_young_series_fail_alone():
-    mlforecast = pytest.importorskip("mlforecast")
-    from sklearn.linear_model import Ridge
-
-    rng, days = np.random.default_rng(0), pd.date_range("2024", periods=200)
+@pytest.fixture(scope="module")
+def noise():
+    """150 series of 200 days of noise, a young one of 12 days, and a newborn one of 4."""
+    rng = np.random.default_rng(0)
+    days = pd.date_range("2024", periods=200)
     lengths = dict.fromkeys(map(str, range(150)), 200) | {"young": 12, "newborn": 4}
-    data = pd.concat(
+    return pd.concat(
         pd.DataFrame({"unique_id": name, "ds": days[-n:], "y": rng.normal(50, 3, n)})
         for name, n in lengths.items()
     )
-    forecaster = mlforecast.MLForecast([Ridge()], "D", lags=[1, 5])
 
-    def run(**options):
-        with pytest.warns(
-            rf.RollfcWarning, match="1 fit failed.*'newborn'.*features need 5 values"
-        ):
-            return rf.backtest(data, forecaster, 2, cutoffs=days[-3], n_jobs=1, **options).forecasts
 
-    rows = run(quantiles=(0.025, 0.975))
-    np.testing.assert_array_equal(rows["mean"], run()["mean"])
-    assert rows.query("unique_id == 'young'")[["mean", "q0.975"]].isna().sum().tolist() == [0, 2]
-    assert 0.9 < rows.dropna().eval("`q0.025` < y < `q0.975`").mean() < 0.99
+def forecasts_without_the_newborn(noise, **options):
+    forecaster = ridge_on_lags([1, 5])
+    cutoff = noise["ds"].max() - pd.Timedelta(days=2)
+    with pytest.warns(rf.RollfcWarning, match="1 fit failed.*'newborn'.*features need 5 values"):
+        return rf.backtest(noise, forecaster, 2, cutoffs=cutoff, n_jobs=1, **options).forecasts
+
+
+@pytest.fixture(scope="module")
+def with_intervals(noise):
+    return forecasts_without_the_newborn(noise, quantiles=(0.025, 0.975))
+
+
+def test_an_mlforecasts_intervals_change_no_mean(noise, with_intervals):
+    without = forecasts_without_the_newborn(noise)
+    np.testing.assert_array_equal(with_intervals["mean"], without["mean"])
+
+
+def test_a_series_too_young_for_intervals_keeps_its_mean(with_intervals):
+    young = with_intervals.query("unique_id == 'young'")
+    assert young[["mean", "q0.975"]].isna().sum().tolist() == [0, 2]
+
+
+def test_an_mlforecasts_intervals_hold_their_coverage(with_intervals):
+    assert 0.9 < with_intervals.dropna().eval("`q0.025` < y < `q0.975`").mean() < 0.99
+
+
+def test_intervals_from_too_few_past_errors_are_warned_of(noise):
+    forecaster = ridge_on_lags([1, 5])
     with pytest.warns(rf.RollfcWarning, match="too few past errors"):
-        rf.forecast(data[data["unique_id"] == "0"], forecaster, 30, (0.025, 0.975))
+        rf.forecast(noise[noise["unique_id"] == "0"], forecaster, 30, (0.025, 0.975))
 
 
-def _with_young(lengths):
+def shops_with_young(lengths):
     """The shops, and a young series of each of these lengths."""
     data = shops().assign(kind=lambda rows: (rows["size"] % 2).astype(int))
     young = (data[:90].tail(n).assign(unique_id=f"young{n}", size=9.0) for n in lengths)
     return pd.concat([data, *young], ignore_index=True)
 
 
-def _features(source):
+def ridge_with(source):
+    """Return an MLForecast with settings given as text, as its classes may not be installed."""
     mlforecast = pytest.importorskip("mlforecast")
     from mlforecast import lag_transforms, target_transforms
     from sklearn.linear_model import Ridge
@@ -385,14 +442,14 @@ FEATURES = [
 ]
 
 
-@pytest.mark.filterwarnings("ignore::rollfc.RollfcWarning")
 @pytest.mark.parametrize("source", FEATURES)
 def test_an_mlforecast_forecasts_as_if_a_newborn_series_were_not_there(source):
-    forecaster = _features(source)
-    data = _with_young([6]).drop(columns="size")
+    forecaster = ridge_with(source)
+    data = shops_with_young([6]).drop(columns="size")
     cutoffs = data["ds"].drop_duplicates().nlargest(5).iloc[[4, 3]].tolist()
     run = {"cutoffs": cutoffs, "refit": False, "exog": "price", "static": "kind", "n_jobs": 1}
-    bt = rf.backtest(data, forecaster, 3, **run)
+    with pytest.warns(rf.RollfcWarning, match="2 fits failed.*'young6'"):
+        bt = rf.backtest(data, forecaster, 3, **run)
     old = data[data["unique_id"] != "young6"]
     own = forecaster.cross_validation(old, 2, 3, step_size=1, refit=False, static_features=["kind"])
     both = bt.forecasts.merge(own, on=["unique_id", "cutoff", "ds"])
@@ -402,26 +459,29 @@ def test_an_mlforecast_forecasts_as_if_a_newborn_series_were_not_there(source):
     assert young["message"].str.contains("the features need").tolist() == [True, True]
 
 
-@pytest.mark.filterwarnings("ignore::rollfc.RollfcWarning")
+@pytest.mark.filterwarnings(
+    "ignore:2 series sat out some cutoffs", "ignore:\\d+ fits failed.*on 'young"
+)
 @pytest.mark.parametrize("source", [FEATURES[0], FEATURES[3]])
 def test_no_young_or_ended_series_takes_the_intervals_of_the_others(source):
-    data = _with_young([4, 9, 16, 22]).drop(columns=["size", "price"]).drop(range(80, 90))
+    data = shops_with_young([4, 9, 16, 22]).drop(columns=["size", "price"]).drop(range(80, 90))
     cutoffs = data["ds"].drop_duplicates().nlargest(7).iloc[[6, 2]].tolist()
     run = {"cutoffs": cutoffs, "refit": False, "quantiles": 0.7, "static": "kind", "n_jobs": 1}
-    rows = rf.backtest(data, _features(source), 2, **run).forecasts
+    rows = rf.backtest(data, ridge_with(source), 2, **run).forecasts
     old = rows[rows["unique_id"].isin(["shop1", "shop2", "shop3", "shop4"])]
     assert (old["q0.7"] > old["mean"]).tolist() == [True] * 16
     assert rows.query("unique_id == 'young22'")["mean"].notna().all()
 
 
-@pytest.mark.filterwarnings("ignore::rollfc.RollfcWarning")
 def test_a_series_that_lacks_a_feature_for_another_reason_than_its_length_fails_alone():
-    forecaster = _features("lag_transforms={1: [ExpandingMean(partition_by=['offer'])]}")
-    data = _with_young([12])[["unique_id", "ds", "y"]]
+    forecaster = ridge_with("lag_transforms={1: [ExpandingMean(partition_by=['offer'])]}")
+    data = shops_with_young([12])[["unique_id", "ds", "y"]]
     # The young series has its first offer only after the cutoff.
-    is_young, day = data["unique_id"] == "young12", data["ds"].dt.day_of_year
+    is_young = data["unique_id"] == "young12"
+    day = data["ds"].dt.day_of_year
     data["offer"] = np.where(is_young, day == 90, day % 2 == 0).astype(float)
-    bt = rf.backtest(data, forecaster, 2, n_origins=1, exog="offer", n_jobs=1)
+    with pytest.warns(rf.RollfcWarning, match="1 fit failed.*'young12'"):
+        bt = rf.backtest(data, forecaster, 2, n_origins=1, exog="offer", n_jobs=1)
     assert bt.fits["status"].tolist() == ["ok"] * 5 + ["failed"]
     assert "too little history" in bt.fits["message"].iloc[-1]
 
@@ -452,14 +512,23 @@ def test_sktimes_differences_are_not_scored_as_values(air):
             make()
 
 
-def test_statsforecast_hands_on_its_fitted_values_also_after_an_update(air):
+def test_statsforecast_hands_on_its_fitted_values(air):
     models = pytest.importorskip("statsforecast.models")
     own = models.AutoETS(model="AAN").fit(air[:60])
     fit = rf.fit(air[:60], models.AutoETS(model="AAN"))
     np.testing.assert_allclose(fit.fitted, own.predict_in_sample()["fitted"])
+
+
+def test_statsforecast_hands_on_its_fitted_values_after_an_update(air):
+    models = pytest.importorskip("statsforecast.models")
+    own = models.AutoETS(model="AAN").fit(air[:60])
     model = rf.NonNegative(models.AutoETS(model="AAN"))
     updated = rf.Window(air[:70]).update(rf.Window(air[:60]).fit(model))
     np.testing.assert_allclose(updated.fitted, own.forward(air[:70], 1, fitted=True)["fitted"])
+
+
+def test_a_model_of_statsforecast_without_fitted_values_is_fitted_in_silence(air):
+    models = pytest.importorskip("statsforecast.models")
     without = rf.fit(air, models.WindowAverage(3))
     assert np.isnan(without.fitted).all() and not without.message
 
@@ -470,7 +539,7 @@ def test_a_model_of_statsforecast_with_only_conformal_intervals_keeps_its_foreca
     np.testing.assert_allclose(bt.forecasts["mean"], model.forecast(air[:-3], 3)["mean"])
 
 
-def test_sktimes_fitted_values_are_worked_out_only_where_they_are_wanted(air):
+def test_a_backtest_does_not_work_out_sktimes_fitted_values(air):
     trend = pytest.importorskip("sktime.forecasting.trend")
     from sklearn.linear_model import LinearRegression
 
@@ -481,9 +550,17 @@ def test_sktimes_fitted_values_are_worked_out_only_where_they_are_wanted(air):
             sizes.append(len(rows))
             return super().predict(rows)
 
-    model, steps = trend.TrendForecaster(Counting()), np.arange(air.size)
+    model = trend.TrendForecaster(Counting())
     rf.backtest(air, rf.NonNegative(model), 2, n_origins=1, on_error="raise", n_jobs=1)
     assert max(sizes) == 2
+
+
+def test_sktime_hands_on_its_fitted_values(air):
+    trend = pytest.importorskip("sktime.forecasting.trend")
+    from sklearn.linear_model import LinearRegression
+
+    model = trend.TrendForecaster(LinearRegression())
+    steps = np.arange(air.size)
     line = np.polyval(np.polyfit(steps, air, 1), steps)
     np.testing.assert_allclose(rf.fit(air, model).fitted, line)
 
@@ -517,13 +594,15 @@ def test_a_librarys_residuals_weigh_its_forecasts_in_reconciling(library):
     models = {"base": model, "whole": rf.Reconciled(model, "wls_var")}
     rows = rf.forecast(data, models, 1, hierarchy="shop", on_error="raise", n_jobs=1)
     base, whole = (rows["mean"][rows["model"] == name].to_numpy() for name in models)
-    variances, signs = (errors**2).mean().to_numpy(), np.array([1, -1, -1, -1, -1, -1])
+    variances = (errors**2).mean().to_numpy()
+    # Each series takes a share of the gap between total and parts, by its errors' variance.
+    signs = np.array([1, -1, -1, -1, -1, -1])
     moves = -signs * variances / variances.sum() * (signs @ base)
     np.testing.assert_allclose(whole - base, moves, rtol=1e-4)
 
 
 def test_an_mlforecast_with_regressors_has_intervals_between_its_fits():
-    forecaster = _features("")
+    forecaster = ridge_with("")
     run = {"n_origins": 2, "quantiles": 0.7, "exog": "price", "on_error": "raise", "n_jobs": 1}
     data = shops().drop(columns="size")
     kept, anew = (rf.backtest(data, forecaster, 2, refit=n, **run).forecasts for n in (False, 1))
@@ -539,3 +618,221 @@ def test_a_model_of_statsforecast_without_fitted_values_is_refused_at_once(monke
     data = pd.DataFrame({"shop": list("aaabbb"), "ds": [1, 2, 3] * 2, "y": 1.0})
     with pytest.raises(rf.InputError, match="WindowAverage gives no fitted values"):
         rf.forecast(data, rf.Reconciled(models.WindowAverage(2)), 1, hierarchy="shop")
+
+
+class Minimal:
+    """The least that is taken for a model of statsforecast: it forecasts the last value."""
+
+    def new(self):
+        return type(self)()
+
+    def fit(self, y, X=None):  # noqa: N803
+        self.last = y[-1]
+        return self
+
+    def predict(self, h, X=None, level=None):  # noqa: N803
+        return {"mean": np.full(h, self.last)}
+
+
+def two_shops():
+    return pd.DataFrame({"shop": list("aaabbb"), "ds": [1, 2, 3] * 2, "y": [1.0, 3, 2, 7, 5, 6]})
+
+
+def test_a_model_that_ignores_the_levels_keeps_its_mean(air):
+    bt = rf.backtest(air, Minimal(), n_origins=1, quantiles=0.9, n_jobs=1)
+    assert bt.forecasts["mean"].item() == air[-2]
+    assert bt.fits["message"].item() == "no quantiles: the model gives no intervals"
+
+
+def test_a_model_without_a_method_for_fitted_values_cannot_be_reconciled():
+    with pytest.raises(rf.InputError, match="Minimal gives no fitted values"):
+        rf.forecast(two_shops(), rf.Reconciled(Minimal()), 1, hierarchy="shop")
+
+
+def test_a_model_that_offers_fitted_values_before_any_fit_can_be_reconciled():
+    class Ready(Minimal):
+        def predict_in_sample(self):
+            return {"fitted": np.zeros(3)}
+
+    model = rf.Reconciled(Ready(), "wls_var")
+    rows = rf.forecast(two_shops(), model, 1, hierarchy="shop", n_jobs=1)
+    np.testing.assert_allclose(rows["mean"], [8, 2, 6])  # The last values add up already.
+
+
+def test_an_error_in_the_fitted_values_costs_no_forecast(air):
+    class Broken(Minimal):
+        def predict_in_sample(self):
+            raise ValueError("out of order\nsince Monday")
+
+    fit = rf.fit(air, Broken())
+    assert fit.message == "no fitted values: out of order"
+    assert fit.forecast(1)["mean"].item() == air[-1]
+
+
+def test_models_of_statsforecast_show_their_changed_settings(air):
+    models = pytest.importorskip("statsforecast.models")
+    bt = rf.backtest(air, [models.WindowAverage(n) for n in (2, 3)], n_origins=1, n_jobs=1)
+    assert bt.models == ["WindowAverage(window_size=2)", "WindowAverage(window_size=3)"]
+
+
+def test_forecasters_of_sktime_show_their_changed_settings(air):
+    naive = pytest.importorskip("sktime.forecasting.naive")
+    models = [naive.NaiveForecaster(), naive.NaiveForecaster(sp=12)]
+    bt = rf.backtest(air, models, n_origins=1, n_jobs=1)
+    assert bt.models == ["NaiveForecaster", "NaiveForecaster(sp=12)"]
+
+
+def test_sktime_forecasts_dates_that_have_no_frequency_in_pandas():
+    naive = pytest.importorskip("sktime.forecasting.naive")
+    days = pd.date_range("2024-01-01", periods=70)
+    days = days[days.dayofweek < 6]
+    y = pd.Series(np.arange(60.0), days)
+    estimate = rf.Window(y, ds=days).fit(rf.NonNegative(naive.NaiveForecaster("drift")))
+    np.testing.assert_allclose(estimate.distribution(2).mean, [60, 61])
+
+
+def test_a_global_forecaster_of_sktime_gives_its_quantiles():
+    naive = pytest.importorskip("sktime.forecasting.naive")
+    data = shops()[["unique_id", "ds", "y"]].query("unique_id < 'shop2'")
+    models = {"ours": rf.Naive(), "theirs": rf.Global(naive.NaiveForecaster())}
+    bt = rf.backtest(data, models, 2, n_origins=1, quantiles=(0.1, 0.9), n_jobs=1)
+    assert_both_models_agree(bt, ["mean", "q0.1", "q0.9"])
+
+
+@pytest.fixture
+def plain_shops():
+    return shops()[["unique_id", "ds", "y"]]
+
+
+def ridge_and_lasso():
+    mlforecast = pytest.importorskip("mlforecast")
+    from sklearn.linear_model import Lasso, Ridge
+
+    return mlforecast.MLForecast([Ridge(), Lasso()], "D", lags=[1])
+
+
+def test_a_named_mlforecast_puts_its_name_before_each_regressor(plain_shops):
+    bt = rf.backtest(plain_shops, {"lag": ridge_and_lasso()}, n_origins=1, n_jobs=1)
+    assert bt.models == ["lag/Ridge", "lag/Lasso"]
+
+
+def test_an_mlforecast_of_two_regressors_cannot_stand_for_one_model():
+    forecaster = ridge_and_lasso()
+    with pytest.raises(rf.InputError, match="holds 'Ridge'.* 'Lasso', where one model is needed"):
+        rf.NonNegative(forecaster)
+
+
+def test_mlforecasts_of_one_regressor_show_the_options_of_their_fits(plain_shops):
+    forecaster = ridge_on_lags([1])
+    models = [forecaster, rf.Global(forecaster, max_horizon=2)]
+    bt = rf.backtest(plain_shops, models, 2, n_origins=1, n_jobs=1)
+    assert bt.models == ["Ridge", "Ridge(max_horizon=2)"]
+
+
+@pytest.mark.filterwarnings("ignore:The data has")
+def test_an_mlforecast_gets_each_series_gaps_filled_from_that_series_alone(plain_shops):
+    """The first shop lacks two values inside and its last one, and the second its last two."""
+    forecaster = ridge_on_lags([1, 2])
+    cutoff = plain_shops["ds"].max() - pd.Timedelta(days=2)
+    holed = plain_shops.assign(
+        y=plain_shops["y"].mask(plain_shops.index.isin([9, 10, 87, 173, 174]))
+    )
+    past = holed[holed["ds"] <= cutoff]
+    filled = past.assign(y=past.groupby("unique_id")["y"].transform(pd.Series.interpolate))
+    bt = rf.backtest(holed, forecaster, 2, cutoffs=cutoff, n_jobs=1)
+    np.testing.assert_allclose(bt.forecasts["mean"], forecaster.fit(filled).predict(2)["Ridge"])
+    counts = bt.fits["message"].str.extract(r"(\d+) missing values interpolated")[0]
+    assert counts.fillna("0").tolist() == ["3", "2", "0", "0", "0"]
+
+
+def test_lags_beyond_the_longest_series_are_refused(plain_shops):
+    forecaster = ridge_on_lags([200])
+    with pytest.raises(rf.InputError, match="longest series has 90 values, too few"):
+        rf.forecast(plain_shops, forecaster, 1, on_error="raise", n_jobs=1)
+
+
+def test_an_mlforecast_may_leave_its_static_features_to_the_library():
+    forecaster = ridge_on_lags([1])
+    data = shops().drop(columns="price")
+    model = rf.Global(forecaster, static_features=None)
+    ours = rf.forecast(data, model, 2, static="size", on_error="raise", n_jobs=1)
+    np.testing.assert_allclose(ours["mean"], forecaster.fit(data).predict(2)["Ridge"])
+
+
+def skip_unless_fit_takes(forecaster, option):
+    if option not in inspect.signature(forecaster.fit).parameters:
+        pytest.skip(f"This mlforecast has no {option}.")
+
+
+def test_horizons_replace_the_max_horizon_of_an_earlier_fit(plain_shops):
+    forecaster = ridge_on_lags([1])
+    skip_unless_fit_takes(forecaster, "horizons")
+    model = rf.Global(forecaster.fit(plain_shops, max_horizon=3), horizons=[1, 2])
+    ours = rf.forecast(plain_shops, model, 2, on_error="raise", n_jobs=1)
+    theirs = ridge_on_lags([1]).fit(plain_shops, horizons=[1, 2]).predict(2)
+    np.testing.assert_allclose(ours["mean"], theirs["Ridge"])
+
+
+def test_a_regressors_own_error_in_predicting_fails_the_fit(plain_shops):
+    mlforecast = pytest.importorskip("mlforecast")
+    from sklearn.linear_model import Ridge
+
+    calls = []
+
+    class FailsOnce(Ridge):
+        def predict(self, rows):
+            calls.append(1)
+            if len(calls) == 1:
+                raise ValueError("out of order")
+            return super().predict(rows)
+
+    forecaster = mlforecast.MLForecast([FailsOnce()], "D", lags=[1])
+    with pytest.warns(rf.RollfcWarning, match="5 fits failed.*out of order"):
+        rf.backtest(plain_shops, forecaster, n_origins=1, n_jobs=1)
+
+
+def test_a_young_series_is_forecast_when_all_older_ones_have_ended():
+    """The old series end before the cutoff, so none that has intervals is to be forecast."""
+    forecaster = ridge_on_lags([1])
+    data = shops_with_young([6])[["unique_id", "ds", "y"]]
+    cutoff = data["ds"].max() - pd.Timedelta(days=1)
+    data = data[(data["unique_id"] == "young6") | (data["ds"] < cutoff)]
+    with pytest.warns(rf.RollfcWarning, match="sat out"):
+        bt = rf.backtest(data, forecaster, cutoffs=cutoff, quantiles=0.9, n_jobs=1)
+    own = forecaster.fit(data[data["ds"] <= cutoff]).predict(1, ids=["young6"])
+    np.testing.assert_allclose(bt.forecasts["mean"], own["Ridge"])
+    assert bt.forecasts["q0.9"].isna().all()
+
+
+def test_an_mlforecast_without_a_first_step_has_no_residuals_to_reconcile_by():
+    forecaster = ridge_on_lags([1])
+    skip_unless_fit_takes(forecaster, "horizons")
+    data = shops()[["unique_id", "ds", "y"]].rename(columns={"unique_id": "shop"})
+    data = data[data["ds"] >= "2024-02"]
+    model = rf.Reconciled(rf.Global(forecaster, horizons=[2]), "wls_var")
+    with pytest.raises(rf.InputError, match="fitted values"):
+        rf.backtest(
+            data, model, 1, gap=1, n_origins=1, hierarchy="shop", on_error="raise", n_jobs=1
+        )
+
+
+def test_templates_of_horizon_features_are_passed_on(plain_shops):
+    forecaster = ridge_on_lags([1])
+    skip_unless_fit_takes(forecaster, "horizon_feature_templates")
+    rng = np.random.default_rng(0)
+    data = plain_shops.assign(x1=rng.normal(size=420), x2=rng.normal(size=420))
+    options = {"max_horizon": 2, "horizon_feature_templates": ["x{h}"]}
+    model = rf.Global(forecaster, **options)
+    bt = rf.backtest(data, model, 2, n_origins=1, exog=["x1", "x2"], on_error="raise", n_jobs=1)
+    own = forecaster.cross_validation(data, 1, 2, static_features=[], **options)
+    np.testing.assert_allclose(bt.forecasts["mean"], own["Ridge"])
+
+
+def test_features_across_series_fail_if_only_a_newborn_series_is_left():
+    forecaster = ridge_with(FEATURES[2])
+    data = shops_with_young([3])[["unique_id", "ds", "y"]]
+    cutoff = data["ds"].max() - pd.Timedelta(days=1)
+    data = data[(data["unique_id"] == "young3") | (data["ds"] < cutoff)]
+    with pytest.warns(rf.RollfcWarning, match="sat out|1 fit failed"):
+        bt = rf.backtest(data, forecaster, cutoffs=cutoff, n_jobs=1)
+    assert "the features need 4 values" in bt.fits["message"].iloc[-1]

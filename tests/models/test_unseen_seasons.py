@@ -19,6 +19,7 @@ def usual(days):
 
 
 def visitors(months, last="2024-08-31", persistence=0.0, seed=0):
+    """Return the daily visitors of a place that is open only in these months."""
     days = pd.date_range("2020-06-01", last)
     noise = lfilter([1], [1, -persistence], np.random.default_rng(seed).normal(0, 30, days.size))
     return np.where(days.month.isin(months), usual(days) + noise, np.nan)
@@ -40,19 +41,41 @@ def test_unseen_months_stay_near_the_values_of_the_window(months, persistence, s
     assert NEVER_SAW in fit.message
 
 
-def test_the_unseen_stretch_is_a_line_for_each_weekday_and_the_next_summer_is_kept():
-    days = pd.date_range("2024-09-01", periods=365)
-    ahead = fitted(visitors(SUMMER)).forecast(365, quantiles=(0.1, 0.9))
-    mean, width = ahead["mean"].to_numpy(), (ahead["q0.9"] - ahead["q0.1"]).to_numpy()
-    winter, summer = days.month.isin([11, 12, 1, 2, 3]), days.month.isin(SUMMER)
+NEXT_YEAR = pd.date_range("2024-09-01", periods=365)
+IN_WINTER = NEXT_YEAR.month.isin([11, 12, 1, 2, 3])
+IN_SUMMER = NEXT_YEAR.month.isin(SUMMER)
+
+
+@pytest.fixture(scope="module")
+def ahead():
+    """The forecast of `NEXT_YEAR` from five summers."""
+    with pytest.warns(rf.RollfcWarning, match="The data has .* missing values"):
+        fit = fitted(visitors(SUMMER))
+    return fit.forecast(365, quantiles=(0.1, 0.9))
+
+
+def test_the_unseen_stretch_is_a_line_for_each_weekday(ahead):
+    mean = ahead["mean"].to_numpy()
     for weekday in range(7):
-        on_that_day = mean[winter & (days.dayofweek == weekday)]
+        on_that_day = mean[IN_WINTER & (NEXT_YEAR.dayofweek == weekday)]
         np.testing.assert_allclose(np.diff(on_that_day, 2), 0, atol=1e-6)
-    weekend = days.dayofweek > 4
-    weekend_lift = mean[winter & weekend].mean() - mean[winter & ~weekend].mean()
+
+
+def test_the_unseen_stretch_keeps_the_lift_of_the_weekend(ahead):
+    mean = ahead["mean"].to_numpy()
+    weekend = NEXT_YEAR.dayofweek > 4
+    weekend_lift = mean[IN_WINTER & weekend].mean() - mean[IN_WINTER & ~weekend].mean()
     assert weekend_lift == pytest.approx(90, abs=10)
-    assert np.abs(mean - usual(days).to_numpy())[summer].mean() < 10
-    assert width[winter].min() > 2 * np.median(width[summer])
+
+
+def test_the_next_summer_is_like_those_that_were_seen(ahead):
+    mean = ahead["mean"].to_numpy()
+    assert np.abs(mean - usual(NEXT_YEAR).to_numpy())[IN_SUMMER].mean() < 10
+
+
+def test_intervals_are_wider_in_the_unseen_stretch(ahead):
+    width = (ahead["q0.9"] - ahead["q0.1"]).to_numpy()
+    assert width[IN_WINTER].min() > 2 * np.median(width[IN_SUMMER])
 
 
 def test_a_regressor_keeps_its_effect_in_unseen_months():
@@ -71,7 +94,7 @@ def test_gaps_that_other_years_cover_get_no_line(gap):
     else:
         y[500:590] = np.nan
     fit = fitted(y)
-    truth = usual(pd.date_range("2024-09-01", periods=365)).to_numpy()
+    truth = usual(NEXT_YEAR).to_numpy()
     assert NEVER_SAW not in fit.message
     assert np.abs(fit.forecast(365)["mean"].to_numpy() - truth).mean() < 10
 
@@ -100,3 +123,9 @@ def test_unseen_weekends_of_hourly_data_keep_the_daily_pattern():
     weekend = fit.forecast(48)["mean"].to_numpy()
     assert NEVER_SAW in fit.message
     assert np.abs(weekend - (100 + 28 * daily[:48])).max() < 10
+
+
+def test_a_forecast_within_the_seen_months_follows_their_pattern():
+    forecast = fitted(visitors(SUMMER, last="2024-06-30")).forecast(14)["mean"].to_numpy()
+    truth = usual(pd.date_range("2024-07-01", periods=14)).to_numpy()
+    assert np.abs(forecast - truth).mean() < 10
