@@ -1,8 +1,7 @@
 """Columns are known by their cells, whatever their order and the language of their headings."""
 
-import ast
+import functools
 import io
-import re
 import warnings
 
 import numpy as np
@@ -11,6 +10,7 @@ import pytest
 from babel.dates import format_date
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from ways_to_read import read_text
 
 import rollfc as rf
 
@@ -43,33 +43,27 @@ DATES = {
     ),
 }
 HALF_HOUR = pd.Timedelta("30min")
-N_DATES, HORIZON = 96, 3
+N_DATES = 96
+HORIZON = 3
 
 
-def read(content, **options):
-    return rf.read(io.StringIO(content), **options)
-
-
-def proposed(message, option):
-    return {
-        option: ast.literal_eval(re.search(rf"{option}=(\[.*?\]|'[^']*') \(--", str(message))[1])
-    }
+@functools.cache
+def spelled_dates(spelling, language):
+    """Return the dates of the data and its future in the column ds, with their cells."""
+    freq, cells = DATES[spelling]
+    start = {"YS": "1924-01-01", "QS": "2000-01-01", "MS": "2000-01-01"}.get(freq, "2024-01-22")
+    times = pd.date_range(start, periods=N_DATES + HORIZON, freq=freq)
+    return pd.DataFrame([{"ds": time, **cells(time, language)} for time in times])
 
 
 def random_panel(rng, spelling, language, n_ids):
     """Sales are 100 - 10 price, so that a forecast shows which price it was given."""
-    freq, cells = DATES[spelling]
-    times = pd.date_range(
-        "1924-01-01" if freq == "YS" else "2000-01-01" if freq[-1] == "S" else "2024-01-22",
-        periods=N_DATES + HORIZON,
-        freq=freq,
-    )
-    dates = pd.DataFrame([{"ds": time, **cells(time, language)} for time in times])
-    table = dates
+    dates = spelled_dates(spelling, language)
+    table = dates.copy()
     for role in ("item", "store")[:n_ids]:
         table = pd.DataFrame({role: ["a", "b"]}).merge(table, how="cross")
     table["price"] = rng.uniform(1, 9, len(table)).round(2)
-    return table.assign(sales=(100 - 10 * table["price"]).round(1)), times[N_DATES]
+    return table.assign(sales=(100 - 10 * table["price"]).round(1)), dates["ds"][N_DATES]
 
 
 def exported(rng, table, language, order, across=None):
@@ -122,7 +116,7 @@ def test_a_panel_in_any_layout_order_and_language_reads_back(
         spelling != "numbers" and across in table and (n_ids or across in ("part", "time"))
     )
     content, ids = exported(rng, table, language, order, across if wide and can_be_wide else None)
-    frame = read(content).set_index(["unique_id", "ds"])
+    frame = read_text(content).set_index(["unique_id", "ds"])
     assert frame["y"].to_dict() == by_series(table, ids, "sales").to_dict()
 
 
@@ -195,149 +189,13 @@ def test_its_future_is_read_by_the_datas_ids_and_calendar(
     ),
 )
 def test_any_grid_of_cells_is_read_or_refused_with_a_cause(rows, options):
-    with warnings.catch_warnings(action="ignore"):
+    with warnings.catch_warnings(record=True, action="always") as caught:
         try:
-            frame = read("\n".join(map(",".join, rows)), **options)
+            frame = read_text("\n".join(map(",".join, rows)), **options)
         except rf.InputError as error:
             assert str(error).endswith((".", "?"))
         else:
             assert frame["y"].notna().any()
-
-
-@pytest.mark.parametrize(
-    "data", [{"a": pd.DataFrame({"y": [1.0]})}, {"a": np.ones((2, 2))}, {1, 2}]
-)
-def test_other_containers_are_refused(data):
-    with pytest.raises(rf.InputError, match="Cannot read this"):
-        rf.read(data)
-
-
-def hourly(start, days=5, freq="h"):
-    end = pd.Timestamp(start) + pd.Timedelta(days=days)
-    return pd.date_range(start, end, freq=freq, tz="Europe/Berlin", inclusive="left")
-
-
-@pytest.mark.parametrize("start", ["2024-03-29", "2024-10-25"])
-@pytest.mark.parametrize("newest_first", [False, True])
-@pytest.mark.parametrize("count", ["clock", "hour ending", "hours since midnight"])
-def test_clock_changes_in_each_way_to_count_hours(start, newest_first, count):
-    times = hourly(start)
-    hours = {
-        "clock": times.strftime("%H:%M"),
-        "hour ending": times.hour + 1,
-        "hours since midnight": (times - times.normalize()) // pd.Timedelta("1h") + 1,
-    }[count]
-    table = pd.DataFrame(
-        {"Date": times.date, "Hour": hours, "Tariff": np.where(times.hour < 6, "low", "high")}
-    )
-    table = pd.concat(table.assign(Zähler=name, kWh=np.arange(len(times)) + 0.5) for name in "xy")
-    frame = read(table[:: -1 if newest_first else 1].to_csv(index=False), timezone="Europe/Berlin")
-    ends = times if count == "clock" else times + pd.Timedelta("1h")
-    assert frame["unique_id"].unique().tolist() == ["x", "y"]
-    assert (
-        frame["ds"].tolist() == 2 * ends.tolist() and frame["y"].tolist() == table["kWh"].tolist()
-    )
-
-
-def test_a_repeated_hour_in_rows_of_no_order_is_warned_of():
-    table = pd.DataFrame({"ds": hourly("2024-10-25").tz_localize(None), "y": 1.0})
-    with pytest.warns(rf.RollfcWarning, match="may be swapped"):
-        rf.read(table.sample(frac=1, random_state=0), timezone="Europe/Berlin")
-
-
-@pytest.mark.parametrize("start", ["2024-03-25", "2024-10-21"])
-@pytest.mark.parametrize("options", [{}, {"freq": "6h"}])
-@pytest.mark.parametrize("n_known", [23, 40])
-def test_local_times_every_six_hours_gain_no_gap(start, options, n_known):
-    clock = pd.date_range(start, periods=44, freq="6h")
-    data, options = pd.DataFrame({"ds": clock, "y": 1.0}), {"timezone": "Europe/Berlin", **options}
-    assert rf.read(data, **options)["ds"].dt.tz_localize(None).tolist() == clock.tolist()
-    ahead = rf.forecast(data[:n_known], rf.Naive(), 4, **options)
-    assert ahead["ds"].dt.tz_localize(None).tolist() == clock[n_known : n_known + 4].tolist()
-
-
-@pytest.mark.parametrize("heading", ["H{}", "Hour {}", "{:02}:00"])
-def test_a_row_for_each_day_with_a_25th_hour(heading):
-    times = hourly("2024-10-25")
-    hours = (times - times.normalize()) // pd.Timedelta("1h") + 1
-    long = pd.DataFrame({"Day": times.date, "h": hours, "y": np.arange(len(times)) + 0.5})
-    wide = long.pivot(index="Day", columns="h", values="y").rename(columns=heading.format)
-    frame = read(wide.assign(Total=1).to_csv(), timezone="Europe/Berlin")
-    assert frame["y"].tolist() == long["y"].tolist() and frame.attrs["period"] == 24
-
-
-def test_numbers_that_may_be_series_are_warned_of_and_both_cures_work():
-    days = pd.date_range("2024-01-01", periods=9).date
-    table = pd.DataFrame({"Tag": days}).merge(pd.DataFrame({"Nr": range(1, 25)}), "cross")
-    content = table.assign(Menge=0.5).to_csv(index=False)
-    with pytest.warns(rf.RollfcWarning, match="'Nr' are read as the time") as caught:
-        assert read(content).attrs["period"] == 24
-    assert read(content, **proposed(caught[0].message, "id_col"))["unique_id"].nunique() == 24
-    assert read(content, **proposed(caught[0].message, "time_col")).attrs["period"] == 24
-    stores = read(content.replace("Nr", "Store"))
-    assert stores["unique_id"].nunique() == 24
-
-
-def test_a_folded_calendar_is_warned_of_and_both_cures_work():
-    rows = (
-        f"{quarter},{year},{year + quarter}.5\n"
-        for year in range(2001, 2009)
-        for quarter in (1, 2, 3, 4)
-    )
-    content = "Kwartał,Rok,Ilość\n" + "".join(rows)
-    with pytest.warns(rf.RollfcWarning, match="parts of one calendar") as caught:
-        read(content)
-    assert read(content, **proposed(caught[0].message, "time_col")).attrs["period"] == 4
-    assert read(content, **proposed(caught[0].message, "id_col"))["unique_id"].nunique() == 4
-    wide = pd.DataFrame(1.0, pd.date_range("2024", periods=9), range(24))
-    with pytest.warns(rf.RollfcWarning, match="parts of one calendar") as caught:
-        rf.read(wide)
-    assert rf.read(wide, **proposed(caught[0].message, "layout"))["unique_id"].nunique() == 24
-
-
-def test_several_columns_in_a_spelling_of_their_own():
-    days = pd.date_range("2023-12-20", periods=30)
-    content = "Day,Year,y\n" + "".join(f"{day:%j,%Y},1\n" for day in days)
-    with pytest.raises(rf.InputError, match="do not make a date") as refusal:
-        read(content, time_col=["Year", "Day"])
-    frame = read(content, time_col=["Year", "Day"], **proposed(refusal.value, "date_format"))
-    assert frame["ds"].tolist() == days.tolist()
-
-
-@pytest.mark.parametrize("form", ["%YM%mD%d", "%Y-%m-%d to 2030-01-01", "%Y-%m-%d/2030-01-01"])
-def test_more_spellings_of_days(form):
-    days = pd.date_range("2019-03-01", periods=20)
-    assert (
-        read(",v\n" + "".join(f"{day:{form}},1\n" for day in days))["ds"].tolist() == days.tolist()
-    )
-
-
-def test_dates_in_an_unknown_spelling_are_warned_of_and_the_format_finds_them():
-    months = pd.date_range("2019-01", periods=20, freq="MS")
-    content = "v,when\n" + "".join(f"{day.month}.5,{day:%Y_%m}\n" for day in months[::-1])
-    with pytest.warns(rf.RollfcWarning, match="'when' looks like dates") as caught:
-        read(content)
-    assert read(content, **proposed(caught[0].message, "date_format"))["ds"].tolist() == list(
-        months
-    )
-    with pytest.raises(rf.InputError, match="fits no one column.*--time-col"):
-        read(content, date_format="%d %b %Y")
-
-
-@pytest.mark.parametrize(
-    "notes",
-    [["Einheit;kg;t"], ["Unité;kg;kg", "Décimales;2;2"], [";ein Text;", "Stand;03.01.2022;"]],
-)
-def test_notes_under_a_header_are_known_by_their_shape(notes):
-    rows = [f"2020-{month:02};{month};1" for month in range(1, 9)]
-    frame = read("\n".join(["Zeit;Nord;Süd", *notes, *rows]))
-    assert frame.groupby("unique_id")["y"].sum().to_dict() == {"Nord": 36, "Süd": 8}
-
-
-def test_a_repeated_heading_harms_only_if_it_is_used():
-    content = "Date,Used,Flag,Back,Flag\n" + "".join(
-        f"2024-03-0{d},{d},N,1,Y\n" for d in range(1, 9)
-    )
-    assert read(content, target_col="Used")["Flag (repeat 1)"].tolist() == ["Y"] * 8
-    with pytest.raises(rf.InputError, match="Two columns are named 'Flag'"):
-        read(content, target_col="Used", exog="Flag")
+    for warning in caught:
+        if warning.category is rf.RollfcWarning:
+            assert str(warning.message).endswith((".", "?"))

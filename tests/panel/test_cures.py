@@ -1,14 +1,14 @@
 """Each cure that a message of the reader offers is tried, and works."""
 
 import ast
+import importlib
 import inspect
 import io
-import sys
-import warnings
 from pathlib import Path
 
 import pandas as pd
 import pytest
+from ways_to_read import messages
 
 import rollfc as rf
 from rollfc.files.options import cure
@@ -31,7 +31,8 @@ def two_shops(*freqs):
 
 
 def workbook():
-    with pd.ExcelWriter(file := io.BytesIO()) as book:
+    file = io.BytesIO()
+    with pd.ExcelWriter(file) as book:
         for name in ("North", "South"):
             pd.DataFrame({"y": [1.0, 2.0]}).to_excel(book, sheet_name=name, index=False)
     return file.getvalue()
@@ -60,101 +61,187 @@ OFFSETS = rows("ds,y", *(f"2024-01-01 {h + h % 2:02}:00+0{h % 2}:00,1" for h in 
 PLAIN_HOURS = pd.DataFrame({"ds": pd.date_range("2024", periods=120, freq="h"), "y": 1.0})
 ARRAYS = pd.DataFrame({"start": DAYS[:1], "a": [[1.0, 2.0]], "b": [[3.0, 4.0]]})
 # The data, the options that bring the message, and each of the cures that it offers.
-CASES = [
-    (days("ds,y", "{t:%d_%Y_%m},1"), {}, [{"date_format": "%d_%Y_%m"}]),
-    (days("ds,y", "01/{i:02}/2011,1", 3), {}, [{"dayfirst": True}, {"dayfirst": False}]),
-    (days("Month,y", "1-{i:02},1", 12), {}, [{"date_format": "%m-%y"}, {"date_format": "%y-%m"}]),
-    (rows("t,y", *(f"{t},1" for t in range(201101, 201114))), {}, [{"date_format": "count"}]),
-    (days("t,n,y", "{i}.5,{i},1"), {}, [{"time_col": "n"}]),
-    (days("Day,Year,y", "{t:%j,%Y},1"), {"time_col": ["Year", "Day"]}, [{"date_format": "%Y %j"}]),
-    (HOURS, {}, [{"id_col": ["Nr"]}, {"time_col": ["Tag", "Nr"]}]),
-    (QUARTERS, {}, [{"id_col": ["Kw."]}, {"time_col": ["Rok", "Kw."]}]),
-    (pd.DataFrame(1.0, DAYS, range(24)), {}, [{"layout": "wide"}]),
-    (pd.DataFrame(1.0, DAYS, range(1, 25)).to_csv(), {}, [{"layout": "wide"}]),
-    (days("y,when", "1,{t:%Y_%m}", freq="MS"), {}, [{"date_format": "%Y_%m"}]),
-    (days("a,b,y", "{t:%Y_%j},{t:%Y_%j},1"), {"date_format": "%Y_%j"}, [{"time_col": "a"}]),
-    (days("a,b,y", "{t:%F},{t:%F},1"), {}, [{"time_col": "b"}]),
-    (
+CASES = {
+    "unknown spelling": (days("ds,y", "{t:%d_%Y_%m},1"), {}, [{"date_format": "%d_%Y_%m"}]),
+    "day or month first": (
+        days("ds,y", "01/{i:02}/2011,1", 3),
+        {},
+        [{"dayfirst": True}, {"dayfirst": False}],
+    ),
+    "year or month first": (
+        days("Month,y", "1-{i:02},1", 12),
+        {},
+        [{"date_format": "%m-%y"}, {"date_format": "%y-%m"}],
+    ),
+    "months or a count": (
+        rows("t,y", *(f"{t},1" for t in range(201101, 201114))),
+        {},
+        [{"date_format": "count"}],
+    ),
+    "two counting columns": (days("t,n,y", "{i}.5,{i},1"), {}, [{"time_col": "n"}]),
+    "day of the year": (
+        days("Day,Year,y", "{t:%j,%Y},1"),
+        {"time_col": ["Year", "Day"]},
+        [{"date_format": "%Y %j"}],
+    ),
+    "hours or series": (HOURS, {}, [{"id_col": ["Nr"]}, {"time_col": ["Tag", "Nr"]}]),
+    "quarters or series": (QUARTERS, {}, [{"id_col": ["Kw."]}, {"time_col": ["Rok", "Kw."]}]),
+    "columns 0 to 23": (pd.DataFrame(1.0, DAYS, range(24)), {}, [{"layout": "wide"}]),
+    "columns 1 to 24": (pd.DataFrame(1.0, DAYS, range(1, 25)).to_csv(), {}, [{"layout": "wide"}]),
+    "unknown spelling in a later column": (
+        days("y,when", "1,{t:%Y_%m}", freq="MS"),
+        {},
+        [{"date_format": "%Y_%m"}],
+    ),
+    "format fits two columns": (
+        days("a,b,y", "{t:%Y_%j},{t:%Y_%j},1"),
+        {"date_format": "%Y_%j"},
+        [{"time_col": "a"}],
+    ),
+    "two columns of dates": (days("a,b,y", "{t:%F},{t:%F},1"), {}, [{"time_col": "b"}]),
+    "stacked frequencies": (
         rows("Period,y", "2019,1", "2020,1", "2019-Q1,1", "2019-Q2,1", "2019-Q3,1"),
         {},
         [{"freq": "Q"}, {"freq": "Y"}],
     ),
-    (days("ds,sales,price", "{t:%F},1,2"), {}, [{"target_col": "sales"}, {"layout": "wide"}]),
-    (days("ds,y,v", "{t:%F},,2"), {}, [{"target_col": "v"}]),
-    (days("ds,v", "{t:%F},2"), {"exog": "v"}, [{"target_col": "v", "exog": ()}]),
-    (pd.DataFrame({"ds": DAYS, "y": DAYS, "v": 1.0}), {}, [{"target_col": "v"}]),
-    (TWICE, {}, [{"id_col": "code 2"}, {"id_col": False, "duplicates": "last"}]),
-    (PLAIN + "2024-03-09,1", {}, [{"duplicates": "sum"}]),
-    (LINES, {"duplicates": "sum"}, [{"id_col": "till"}, {"id_col": False}]),
-    (days("unique_id,k,ds,y", ",a,{t:%F},1"), {}, [{"id_col": "k"}]),
-    (pd.DataFrame({"ds": AUTUMN.tz_localize(None), "y": 1.0}), {}, [{"timezone": "Europe/Berlin"}]),
-    (pd.DataFrame({"ds": SYDNEY, "y": 1.0}), {}, [{"timezone": "Australia/Sydney"}]),
-    (PLAIN + "2024-03-10 07:00,1", {}, [{"freq": "D"}, {"freq": "rows"}]),
-    (pd.Series(1.0, pd.date_range("2020", periods=9, freq="1500ns")), {}, [{"freq": "rows"}]),
-    (PLAIN + "2030-01-01,1", {"absent": "zero"}, [{"freq": "D"}]),
-    (MIXED, {"na_values": ()}, [{"freq": "M", "absent": "zero", "until": "end"}]),
-    (PLAIN + "2024-03-12,1", {}, [{"absent": "zero"}]),
-    (SPARSE, {"absent": "zero"}, [{"until": "end"}, {"until": "own"}]),
-    (rows("2001-01,2001-02,2001-03", "1,2,3", "4,5,6"), {}, [{"layout": "rows"}]),
-    (rows("n,s1,s2,s3,s4", "a,1,2,3,4", "b,1,2,3,4"), {}, [{"layout": "rows"}, {"layout": "wide"}]),
-    ("ds;y\n2001;1,234\n2002;2,345\n2003;3,456", {}, [{"decimal": ","}, {"decimal": "."}]),
-    (PLAIN + "2024-03-10,lost", {}, [{"na_values": "lost"}, {"skip_footer": 1}]),
-    (days("Date,elm", "{t:%F},1,2"), {}, [{"skip_rows": 1}]),
-    (two_shops("W-SAT", "W-SUN"), {"hierarchy": "shop"}, [{"freq": "W"}]),
-    (two_shops("D", "D").drop(index=4), {"hierarchy": "shop"}, [{"absent": "zero"}]),
-    (
-        two_shops("D", "D").assign(region=lambda table: table.index == 0),
-        {"hierarchy": "region/shop", "id_col": "shop", "absent": "zero"},
-        [],  # Its cure makes a series end and another start, which reading then says.
+    "values or series": (
+        days("ds,sales,price", "{t:%F},1,2"),
+        {},
+        [{"target_col": "sales"}, {"layout": "wide"}],
     ),
-    (FISCAL, {}, [{"year_starts": 4}, {"labels": "end", "year_starts": 4}]),
-    (FISCAL[: FISCAL.index("2021")], {}, [{"year_starts": 4}, {"year_starts": 1}]),
-    (SUNDAYS, {"holidays": "US"}, [{"labels": "start"}, {"labels": "end"}]),
-    (ENDS, {"freq": "D", "duplicates": "mean"}, [{"labels": "end"}]),
-    (
+    "empty y": (days("ds,y,v", "{t:%F},,2"), {}, [{"target_col": "v"}]),
+    "only a regressor": (
+        days("ds,v", "{t:%F},2"),
+        {"exog": "v"},
+        [{"target_col": "v", "exog": ()}],
+    ),
+    "dates in y": (pd.DataFrame({"ds": DAYS, "y": DAYS, "v": 1.0}), {}, [{"target_col": "v"}]),
+    "every date twice": (
+        TWICE,
+        {},
+        [{"id_col": "code 2"}, {"id_col": False, "duplicates": "last"}],
+    ),
+    "one repeated date": (PLAIN + "2024-03-09,1", {}, [{"duplicates": "sum"}]),
+    "order lines": (LINES, {"duplicates": "sum"}, [{"id_col": "till"}, {"id_col": False}]),
+    "empty id": (days("unique_id,k,ds,y", ",a,{t:%F},1"), {}, [{"id_col": "k"}]),
+    "repeated hour": (
+        pd.DataFrame({"ds": AUTUMN.tz_localize(None), "y": 1.0}),
+        {},
+        [{"timezone": "Europe/Berlin"}],
+    ),
+    "midnights in UTC": (
+        pd.DataFrame({"ds": SYDNEY, "y": 1.0}),
+        {},
+        [{"timezone": "Australia/Sydney"}],
+    ),
+    "a time among days": (PLAIN + "2024-03-10 07:00,1", {}, [{"freq": "D"}, {"freq": "rows"}]),
+    "nanoseconds": (
+        pd.Series(1.0, pd.date_range("2020", periods=9, freq="1500ns")),
+        {},
+        [{"freq": "rows"}],
+    ),
+    "a far date": (PLAIN + "2030-01-01,1", {"absent": "zero"}, [{"freq": "D"}]),
+    "mixed frequencies": (
+        MIXED,
+        {"na_values": ()},
+        [{"freq": "M", "absent": "zero", "until": "end"}],
+    ),
+    "absent dates": (PLAIN + "2024-03-12,1", {}, [{"absent": "zero"}]),
+    "series that end early": (SPARSE, {"absent": "zero"}, [{"until": "end"}, {"until": "own"}]),
+    "dates across without names": (
+        rows("2001-01,2001-02,2001-03", "1,2,3", "4,5,6"),
+        {},
+        [{"layout": "rows"}],
+    ),
+    "rows or columns": (
+        rows("n,s1,s2,s3,s4", "a,1,2,3,4", "b,1,2,3,4"),
+        {},
+        [{"layout": "rows"}, {"layout": "wide"}],
+    ),
+    "decimals or thousands": (
+        "ds;y\n2001;1,234\n2002;2,345\n2003;3,456",
+        {},
+        [{"decimal": ","}, {"decimal": "."}],
+    ),
+    "a word among values": (
+        PLAIN + "2024-03-10,lost",
+        {},
+        [{"na_values": "lost"}, {"skip_footer": 1}],
+    ),
+    "short header": (days("Date,elm", "{t:%F},1,2"), {}, [{"skip_rows": 1}]),
+    "hierarchy of unlike weeks": (
+        two_shops("W-SAT", "W-SUN"),
+        {"hierarchy": "shop"},
+        [{"freq": "W"}],
+    ),
+    "hierarchy with an absent date": (
+        two_shops("D", "D").drop(index=4),
+        {"hierarchy": "shop"},
+        [{"absent": "zero"}],
+    ),
+    "fiscal years": (FISCAL, {}, [{"year_starts": 4}, {"labels": "end", "year_starts": 4}]),
+    "one fiscal year": (
+        FISCAL[: FISCAL.index("2021")],
+        {},
+        [{"year_starts": 4}, {"year_starts": 1}],
+    ),
+    "weeks on Sundays": (SUNDAYS, {"holidays": "US"}, [{"labels": "start"}, {"labels": "end"}]),
+    "times like ends": (ENDS, {"freq": "D", "duplicates": "mean"}, [{"labels": "end"}]),
+    "absent rows in a total": (
         PLAIN_HOURS.drop(index=range(50, 62)),
         {"freq": "D", "duplicates": "sum"},
         [{"absent": "zero"}],
     ),
-    (EVENTS, {}, [{"freq": "D", "duplicates": "sum"}]),
-    (PLAIN, {"freq": "W"}, [{"duplicates": "mean"}]),
-    (PLAIN, {"holidays": "CH"}, [{"holidays": "CH-BE"}]),
-    (OFFSETS, {"holidays": "US"}, [{"timezone": "Europe/Berlin"}]),
-    (days("ds,y", "{t} IST,1", freq="h"), {}, [{"timezone": "Asia/Kolkata"}]),
-    (days("ds,y", "{t:%d/%m/%Y},1", 20), {"dayfirst": False}, [{"dayfirst": True}]),
-    (days("ds,y", "{t:%F},{i}.25"), {"decimal": ","}, [{"decimal": "."}]),
-    (days("ds,flow,k", "{t:%F},{i},412"), {}, [{"layout": "wide"}]),
-    (days("v,Monat", "{i}.5,{i}"), {}, [{"time_col": "Monat"}]),
-    (PLAIN + "2024-03-10,-999", {"until": "own"}, [{"na_values": -999}]),
-    (ARRAYS, {"freq": "D"}, [{"target_col": "a"}]),
-    (ARRAYS, {"target_col": "a"}, [{"freq": "D"}, {"freq": "rows"}]),
-    (workbook(), {}, [{"sheet": "South"}]),
-    (days("id,ds,y", "Нижний Новгород,{t:%F},1").encode("cp1251"), {}, [{"encoding": "cp1251"}]),
-    (
+    "events": (EVENTS, {}, [{"freq": "D", "duplicates": "sum"}]),
+    "days in one week": (PLAIN, {"freq": "W"}, [{"duplicates": "mean"}]),
+    "holidays by region": (PLAIN, {"holidays": "CH"}, [{"holidays": "CH-BE"}]),
+    "offsets of no zone": (OFFSETS, {"holidays": "US"}, [{"timezone": "Europe/Berlin"}]),
+    "ambiguous zone": (days("ds,y", "{t} IST,1", freq="h"), {}, [{"timezone": "Asia/Kolkata"}]),
+    "wrong dayfirst": (
+        days("ds,y", "{t:%d/%m/%Y},1", 20),
+        {"dayfirst": False},
+        [{"dayfirst": True}],
+    ),
+    "wrong decimal": (days("ds,y", "{t:%F},{i}.25"), {"decimal": ","}, [{"decimal": "."}]),
+    "constant column": (days("ds,flow,k", "{t:%F},{i},412"), {}, [{"layout": "wide"}]),
+    "months without years": (days("v,Monat", "{i}.5,{i}"), {}, [{"time_col": "Monat"}]),
+    "code for a missing value": (
+        PLAIN + "2024-03-10,-999",
+        {"until": "own"},
+        [{"na_values": -999}],
+    ),
+    "two columns of arrays": (ARRAYS, {"freq": "D"}, [{"target_col": "a"}]),
+    "arrays without a spacing": (ARRAYS, {"target_col": "a"}, [{"freq": "D"}, {"freq": "rows"}]),
+    "two sheets": (workbook(), {}, [{"sheet": "South"}]),
+    "other code page": (
+        days("id,ds,y", "Нижний Новгород,{t:%F},1").encode("cp1251"),
+        {},
+        [{"encoding": "cp1251"}],
+    ),
+    "wrong encoding": (
         days("id,ds,y", "Süd,{t:%F},1").encode("latin-1"),
         {"encoding": "utf-8"},
         [{"encoding": "latin-1"}],
     ),
-]
+}
 
 
-def messages(data, **options):
-    """Return what reading says, as an error or as warnings."""
-    source = io.StringIO(data) if isinstance(data, str) else data
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        try:
-            rf.read(io.BytesIO(data) if isinstance(data, bytes) else source, **options)
-        except rf.InputError as error:
-            return str(error)
-    return " ".join(str(warning.message) for warning in caught)
-
-
-@pytest.mark.parametrize(("data", "options", "cures"), CASES, ids=range(len(CASES)))
-def test_each_cure_is_offered_and_works(data, options, cures):
+@pytest.mark.parametrize(("data", "options", "cures"), CASES.values(), ids=CASES)
+def test_each_cure_that_is_offered_works(data, options, cures):
     message = messages(data, **options)
     for given in cures:
         assert f"{next(iter(given))}=" in message
         assert not messages(data, **options | given)
+
+
+def said_of_a_shop_in_two_regions():
+    table = two_shops("D", "D").assign(region=lambda table: table.index == 0)
+    return messages(table, hierarchy="region/shop", id_col="shop", absent="zero")
+
+
+def test_a_series_in_two_groups_is_offered_more_id_columns():
+    """That cure makes one series end and another start, so reading would still have a warning."""
+    assert "id_col=" in said_of_a_shop_in_two_regions()
 
 
 def test_the_series_of_a_single_fit_is_asked_for(panel):
@@ -192,27 +279,37 @@ def test_files_are_kept_apart_as_advised(tmp_path):
     assert not messages(tmp_path, duplicates="sum", id_col=["file"])
 
 
-def test_no_cure_of_the_reader_is_left_untried(panel, tmp_path):
+def lines_that_call_cure(path):
+    source = path.read_text("utf-8")
+    if "cure(" not in source:
+        return []
+    calls = [node for node in ast.walk(ast.parse(source)) if isinstance(node, ast.Call)]
+    return [call.lineno for call in calls if getattr(call.func, "id", "") == "cure"]
+
+
+def test_no_cure_of_the_reader_is_left_untried(panel, tmp_path, monkeypatch):
+    """Each line of the source that calls `cure` must be reached by a case of this file."""
     offered = set()
+
+    def noted_cure(*arguments, **keywords):
+        caller = inspect.currentframe().f_back
+        offered.discard((caller.f_globals["__name__"], caller.f_lineno))
+        return cure(*arguments, **keywords)
+
     for path in set(PACKAGE.rglob("*.py")) - set(PACKAGE.glob("streaming/*")):
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "cure":
-                offered.add((path.name, node.lineno))
+        parts = path.relative_to(PACKAGE.parent).with_suffix("").parts
+        module = ".".join(parts).removesuffix(".__init__")
+        for line in lines_that_call_cure(path):
+            offered.add((module, line))
+            monkeypatch.setattr(importlib.import_module(module), "cure", noted_cure)
+    assert offered
 
-    def note_cures(frame, event, _):
-        if event == "call" and frame.f_code is cure.__code__:
-            caller = inspect.getframeinfo(frame.f_back, 0)
-            offered.discard((Path(caller.filename).name, caller.lineno))
-
-    sys.setprofile(note_cures)
-    try:
-        for data, options, _ in CASES:
-            messages(data, **options)
-        messages(two_files(tmp_path), duplicates="sum")
-        with pytest.raises(rf.InputError):
-            rf.fit(panel, rf.Naive())
-        with pytest.raises(rf.InputError):
-            forecast_with_a_further_id()
-    finally:
-        sys.setprofile(None)
+    for data, options, _ in CASES.values():
+        messages(data, **options)
+    said_of_a_shop_in_two_regions()
+    messages(two_files(tmp_path), duplicates="sum")
+    with pytest.raises(rf.InputError):
+        rf.fit(panel, rf.Naive())
+    with pytest.raises(rf.InputError):
+        forecast_with_a_further_id()
     assert not offered

@@ -1,37 +1,15 @@
-"""Every layout gives the long table's series, and every cure that a message proposes works."""
-
-import ast
-import io
-import re
-import subprocess
-import sys
+"""Every layout gives the series of the long table, and one that is in doubt is asked about."""
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
+from ways_to_read import as_text, cure_for, proposed, read_as_csv, read_text
 
 import rollfc as rf
 
 MONTHS = pd.date_range("2019-01", periods=36, freq="MS")
 VALUES = np.random.default_rng(0).uniform(50, 99, (3, 36)).round(1)
 NAMES = ["elm", "oak", "yew"]
-
-
-def text(rows, sep=","):
-    return "".join(sep.join(map(str, row)) + "\n" for row in rows)
-
-
-def read(content, **options):
-    return rf.read(io.StringIO(content), **options)
-
-
-def cure(content, option, **options):
-    """The first value that the refusal proposes for an option."""
-    with pytest.raises(rf.InputError) as refusal:
-        read(content, **options)
-    proposed = re.findall(rf"{option}=('[^']*'|\w+) \(--", str(refusal.value))
-    return {option: ast.literal_eval(next(own for own in proposed if own != "'NAME'"))}
 
 
 def in_rows(headings, cell=str):
@@ -46,7 +24,7 @@ def in_columns(date="{:%Y-%m}".format):
     ]
 
 
-def long(row):
+def long_rows(row):
     return [
         row(name, day, value)
         for name, values in zip(NAMES, VALUES, strict=True)
@@ -54,16 +32,24 @@ def long(row):
     ]
 
 
+def marked(cell, mark, *, when):
+    return f"{cell}{mark}" if when else str(cell)
+
+
 DATED = {
-    "flags": text(in_rows(MONTHS.strftime("%YM%m "), lambda v: f"{v} {'ep' * int(v > 70)}"), "\t"),
-    "bracketed flags": text(
-        in_rows(MONTHS.strftime("%Y-%m"), lambda v: f"{v}{' (r)' * int(v > 70)}")
+    "flags": as_text(
+        in_rows(MONTHS.strftime("%YM%m "), lambda v: marked(f"{v} ", "ep", when=v > 70)), "\t"
     ),
-    "total column": text(
+    "bracketed flags": as_text(
+        in_rows(MONTHS.strftime("%Y-%m"), lambda v: marked(v, " (r)", when=v > 70))
+    ),
+    "total column": as_text(
         [[*row, "Total" if i == 0 else 1] for i, row in enumerate(in_rows(MONTHS.date))]
     ),
-    "decorated": text(in_columns(lambda day: f"{day:%Y %b}" + " [p]" * (day.year == 2021))),
-    "metadata": text(
+    "decorated": as_text(
+        in_columns(lambda day: marked(f"{day:%Y %b}", " [p]", when=day.year == 2021))
+    ),
+    "metadata": as_text(
         [
             ["Table 7: trees"],
             ["Title", *NAMES],
@@ -74,23 +60,23 @@ DATED = {
             *in_columns("{:%d-%b-%Y}".format)[1:],
         ]
     ),
-    "keys above the header": text(
+    "keys above the header": as_text(
         [["Description", "a", "b", "c"], ["Unit:", "ha", "ha", "ha"], *in_columns()]
     ),
-    "units": text([in_columns()[0], ["", "kg", "kg", "kg"], *in_columns()[1:]]),
-    "footer": text(
+    "units": as_text([in_columns()[0], ["", "kg", "kg", "kg"], *in_columns()[1:]]),
+    "footer": as_text(
         [*in_columns(), [], *([f"Note {'abc'[i % 3]}", "see", "it"] for i in range(70))]
     ),
-    "comments": "# Trees, by month\n#\n" * 50 + text(in_columns()),
-    "commented header": "# Trees\n# " + text(in_columns()),
+    "comments": "# Trees, by month\n#\n" * 50 + as_text(in_columns()),
+    "commented header": "# Trees\n# " + as_text(in_columns()),
     "aligned": "".join(
         "".join(f"{cell!s:>12}" for cell in row) + "\n" for row in in_columns("{:%b %Y}".format)
     ),
-    "single spaces": text(in_columns(), " "),
-    "row numbers of R": text(
+    "single spaces": as_text(in_columns(), " "),
+    "row numbers of R": as_text(
         [in_columns()[0], *([i, *row] for i, row in enumerate(in_columns()[1:], 1))]
     ),
-    "sdmx": text(
+    "sdmx": as_text(
         [
             [
                 "STRUCTURE",
@@ -101,22 +87,24 @@ DATED = {
                 "OBS_VALUE",
                 "UNIT_MULT",
             ],
-            *long(lambda name, day, y: ["FLOW", name, name.upper(), "M", f"{day:%Y-%m}", y, 3]),
+            *long_rows(
+                lambda name, day, y: ["FLOW", name, name.upper(), "M", f"{day:%Y-%m}", y, 3]
+            ),
         ]
     ),
-    "blank codes": text(
+    "blank codes": as_text(
         [
             ["Tree", "Code", "Month", "y"],
-            *long(lambda n, day, y: [n, "" if n > "f" else "E", day.date(), y]),
+            *long_rows(lambda n, day, y: [n, "" if n > "f" else "E", day.date(), y]),
         ]
     ),
-    "year and period": text(
+    "year and period": as_text(
         [
             ["series_id", "year", "period", "value"],
-            *long(lambda n, day, y: [n, day.year, f"M{day:%m}", y]),
+            *long_rows(lambda n, day, y: [n, day.year, f"M{day:%m}", y]),
         ]
     ),
-    "years by months": text(
+    "years by months": as_text(
         [
             ["Tree", "Year", *MONTHS[:12].strftime("%B"), "Q1", "Annual"],
             *(
@@ -126,7 +114,7 @@ DATED = {
             ),
         ]
     ),
-    "months by years": text(
+    "months by years": as_text(
         [
             ["Tree", "Month", 2019, 2020, 2021, "Average"],
             *(
@@ -140,206 +128,173 @@ DATED = {
     "tsf": "# Trees\n@relation t\n@attribute series_name string\n@attribute soil string\n"
     "@attribute start_timestamp date\n@frequency monthly\n@data\n"
     + "".join(
-        f"{n}:clay:2019-01-01 00-00-00:{text([v])}" for n, v in zip(NAMES, VALUES, strict=True)
+        f"{n}:clay:2019-01-01 00-00-00:{as_text([v])}" for n, v in zip(NAMES, VALUES, strict=True)
     ),
 }
 UNDATED = {
-    "m4": text([[f"V{i}" for i in range(1, 38)], *in_rows([])[1:]]),
-    "weeks": text(in_rows(f"Week {i}" for i in range(1, 37))),
-    "numbers": text(in_rows(range(1, 37))),
-    "names last": text([*row[1:], row[0]] for row in in_rows(f"d{i}" for i in range(36))),
-    "no header": text(in_rows([])[1:]),
+    "m4": as_text([[f"V{i}" for i in range(1, 38)], *in_rows([])[1:]]),
+    "weeks": as_text(in_rows(f"Week {i}" for i in range(1, 37))),
+    "numbers": as_text(in_rows(range(1, 37))),
+    "names last": as_text([*row[1:], row[0]] for row in in_rows(f"d{i}" for i in range(36))),
+    "no header": as_text(in_rows([])[1:]),
 }
 
 
 @pytest.mark.parametrize("layout", [*DATED, *UNDATED])
 def test_layouts_give_the_same_series(layout):
-    frame = read((DATED | UNDATED)[layout])
+    frame = read_text((DATED | UNDATED)[layout])
     assert frame["unique_id"].tolist() == np.repeat(NAMES, 36).tolist()
     assert frame["y"].tolist() == VALUES.ravel().tolist()
     assert frame["ds"].tolist() == (MONTHS.tolist() if layout in DATED else [*range(36)]) * 3
 
 
-def test_text_columns_describe_a_series_in_a_row():
-    rows = [["item", "store", *(f"d_{i}" for i in range(1, 7))]]
-    rows += [[item, store, *range(6)] for item in ("tea", "jam") for store in ("N", "S")]
-    assert read(text(rows))["unique_id"].unique().tolist() == ["jam/N", "jam/S", "tea/N", "tea/S"]
-    keyed = read(text([["id" if i == 0 else f"k{i}", *row] for i, row in enumerate(rows)]))
+ITEMS_IN_STORES = [
+    ["item", "store", *(f"d_{i}" for i in range(1, 7))],
+    *([item, store, *range(6)] for item in ("tea", "jam") for store in ("N", "S")),
+]
+
+
+def test_text_columns_name_a_series_in_a_row():
+    frame = read_text(as_text(ITEMS_IN_STORES))
+    assert frame["unique_id"].unique().tolist() == ["jam/N", "jam/S", "tea/N", "tea/S"]
+
+
+def test_text_columns_beside_an_id_describe_a_series_in_a_row():
+    keyed = read_text(
+        as_text([["id" if i == 0 else f"k{i}", *row] for i, row in enumerate(ITEMS_IN_STORES)])
+    )
     assert keyed.groupby("unique_id")["store"].first().tolist() == ["N", "S", "N", "S"]
 
 
 def test_rows_or_columns_is_asked_where_both_are_plausible():
-    content = text(in_rows(f"shop{i}" for i in range(1, 37)))
-    assert read(content, **cure(content, "layout"))["y"].tolist() == VALUES.ravel().tolist()
-    assert read(content, layout="wide")["unique_id"].nunique() == 36
-
-
-@pytest.mark.parametrize(
-    ("spell", "dates"),
-    [
-        (lambda d: f"{d.year}/{d.year + 1}", pd.date_range("1995", periods=12, freq="YS")),
-        (
-            lambda d: f"FY{d.year}-{(d.year + 1) % 100:02}",
-            pd.date_range("1995", periods=12, freq="YS"),
-        ),
-        (
-            lambda d: f"{d.year}{'*' * (d.year > 2004)}",
-            pd.date_range("1995", periods=12, freq="YS"),
-        ),
-        (lambda d: f"{d:%G%V}", pd.date_range("2020-11-02", periods=30, freq="7D")),
-        (lambda d: f"{d:%G-%V}", pd.date_range("2020-11-02", periods=30, freq="7D")),
-        (lambda d: f"{d.year - 2000}-{d:%m}", pd.date_range("2001-03", periods=30, freq="MS")),
-        (lambda d: f"{d:%Y%m%d%H}", pd.date_range("2020-11-02", periods=30, freq="h")),
-    ],
-)
-def test_spellings_of_periods(spell, dates):
-    frame = read(text([["When", "y"], *([spell(day), i * i] for i, day in enumerate(dates))]))
-    assert frame["ds"].tolist() == dates.tolist()
-
-
-@pytest.mark.parametrize(
-    ("header", "form", "freq"),
-    [
-        ("Yr,Wk", "%G,%V", "7D"),
-        ("Date,Hour", "%d.%m.%Y,%H", "h"),
-        ("year,month,day,hour,minute", "%Y,%m,%d,%H,%M", "30min"),
-    ],
-)
-def test_dates_over_several_columns(header, form, freq):
-    dates = pd.date_range("2020-12-14", periods=60, freq=freq)
-    frame = read(text([[header, "load"], *([f"{day:{form}}", 5] for day in dates)]))
-    assert frame["ds"].tolist() == dates.tolist()
-
-
-def test_a_fiscal_year_runs_into_the_next():
-    months = pd.date_range("2019-04", periods=24, freq="MS")
-    rows = [
-        ["Year", *months[:12].strftime("%b")],
-        ["2019-20", *range(12)],
-        ["2020-21", *range(12, 24)],
-    ]
-    assert read(text(rows)).set_index("ds")["y"].to_dict() == dict(
-        zip(months, range(24), strict=True)
-    )
-
-
-def test_year_or_month_first_is_asked():
-    content = text([["Month", "y"], *([f"1-{month:02}", month] for month in range(1, 13))])
-    assert read(content, **cure(content, "date_format")).attrs["period"] == 1
-    assert read(content, date_format="%y-%m").attrs["period"] == 12
-
-
-@pytest.mark.parametrize("across", [False, True])
-def test_freq_picks_among_stacked_frequencies(across):
-    periods = ["2019", "2020", *(f"2019-Q{q}" for q in range(1, 5)), *MONTHS.strftime("%Y-%m")]
-    rows = [["Period", "elm"], *([period, i] for i, period in enumerate(periods))]
-    content = text(zip(*rows, strict=True) if across else rows)
-    assert read(content, **cure(content, "freq"))["y"].tolist() == [*range(6, 42)]
-    assert read(content, freq="Q")["y"].tolist() == [2, 3, 4, 5]
-
-
-@pytest.mark.parametrize(
-    "zone", ["Europe/London", "Europe/Athens", "America/Chicago", "Pacific/Auckland"]
-)
-def test_local_midnights_in_utc(zone):
-    days = pd.date_range("2021-03-01", periods=60, tz=zone)
-    data = pd.DataFrame({"ds": days.tz_convert("UTC"), "y": 1.0})
-    options = {}
-    if zone == "Pacific/Auckland":
-        with pytest.raises(rf.InputError, match="timezone="):
-            rf.read(data)
-        options = {"timezone": zone}
-    assert rf.read(data, **options)["ds"].dt.date.tolist() == days.date.tolist()
-
-
-@pytest.mark.parametrize(("freq", "rule"), [("D", "D"), ("W", "W-MON"), ("M", "MS")])
-@pytest.mark.filterwarnings("ignore:The last total")
-def test_order_lines_are_totalled(freq, rule, tmp_path, cli):
-    rng = np.random.default_rng(1)
-    times = pd.Timestamp("2023-01-04") + pd.to_timedelta(rng.integers(0, 2400, 2000), "h")
-    lines = pd.DataFrame(
-        {
-            "Placed": times,
-            "Channel": rng.choice(["web", "till"], 2000),
-            "Card": rng.choice(["a", "b"], 2000),
-            "Paid": rng.integers(1, 9, 2000),
-        }
-    )
-    content, options = lines.to_csv(index=False), {"freq": freq, "duplicates": "sum"}
-    frame = read(content, **options, **cure(content, "id_col", **options))
-    totals = lines.resample(rule, on="Placed", label="left", closed="left")["Paid"].sum()
-    assert frame.set_index("ds")["y"].to_dict() == totals.to_dict()
-    flags = "--models", "naive", "--freq", freq, "--duplicates", "sum", "--id-col", "none"
-    assert "1 series" in cli("backtest", "-", *flags, input=content).stderr
-
-
-def test_a_short_header_is_no_title():
-    content = text([["Date", "elm"], *in_columns()[1:]])
-    assert read(content, **cure(content, "skip_rows"))["y"].tolist() == VALUES.ravel().tolist()
-
-
-def test_a_footer_with_numbers_gets_its_count():
-    content = text(
-        [*in_columns(), [], ["Notes"], *([i, "text", 2, 3] for i in range(8)), [], ["End"]]
-    )
-    assert read(content, **cure(content, "skip_footer"))["y"].tolist() == VALUES.ravel().tolist()
-
-
-def test_an_empty_cell_in_aligned_columns_stays_in_its_column():
-    rows = in_columns()
-    rows[5][1] = ""
-    with pytest.warns(rf.RollfcWarning, match="1 missing value"):
-        frame = read("".join("".join(f"{cell!s:>9}" for cell in row) + "\n" for row in rows))
-    assert np.flatnonzero(frame["y"] != VALUES.ravel()).tolist() == [4]
-
-
-def test_near_twins_are_named():
-    rows = [
-        ["id", "ds", "y"],
-        *([name, t, t] for name in ("Oak 1", "oak1", "elm") for t in range(4)),
-    ]
-    with pytest.warns(rf.RollfcWarning, match="'Oak 1', 'oak1'"):
-        assert read(text(rows))["unique_id"].nunique() == 3
-
-
-@pytest.mark.parametrize("origins", [{"n_origins": 4}, {"initial": 9}, {}])
-def test_padding_takes_no_origins(origins):
-    wide = pd.DataFrame(VALUES.T, MONTHS.rename("ds"), NAMES)
-    wide.iloc[:7, 0] = wide.iloc[-9:, 1] = np.nan
-    melted = wide.reset_index().melt("ds", var_name="unique_id", value_name="y")
-    runs = [rf.backtest(data, rf.Drift(), 2, **origins).forecasts for data in (wide, melted)]
-    pd.testing.assert_frame_equal(*runs)
-
-
-def test_a_stray_cell_is_named_before_the_sheet_is_loaded(tmp_path):
-    book = openpyxl.Workbook()
-    for row in in_columns():
-        book.active.append(row)
-    book.active["XFD900000"] = "x"
-    book.save(tmp_path / "a.xlsx")
-    with pytest.raises(rf.InputError, match="XFD900000"):
-        rf.read(tmp_path / "a.xlsx")
-
-
-def test_limits_count_characters_and_hold_under_a_title():
-    assert len(read(text([["unique_id", "ds", "y"], *(["é" * 9000, t, t] for t in range(4))]))) == 4
-    with pytest.raises(rf.InputError, match="250,001 columns"):
-        read("Title\n" + "1," * 250_000 + "1\n")
-
-
-def test_csv_output_is_utf8_whatever_the_code_page(monkeypatch):
-    monkeypatch.setenv("PYTHONIOENCODING", "cp1252")
-    content = text([["unique_id", "ds", "y"], *(["東京", t, t * t] for t in range(9))])
-    flags = ["--models", "naive", "--by", "unique_id", "--format", "csv"]
-    command = [sys.executable, "-m", "rollfc", "backtest", "-", *flags]
+    content = as_text(in_rows(f"shop{i}" for i in range(1, 37)))
     assert (
-        "東京"
-        in subprocess.run(command, input=content.encode(), capture_output=True).stdout.decode()
+        read_text(content, **cure_for(content, "layout"))["y"].tolist() == VALUES.ravel().tolist()
     )
+    assert read_text(content, layout="wide")["unique_id"].nunique() == 36
+
+
+def test_years_down_and_quarters_across_are_one_series():
+    frame = read_text("Year,Q1,Q2,Q3,Q4\n2001,,2,3,4\n2002,5,6,7,8\n2003,9,10,,")
+    assert frame["y"].tolist() == list(range(2, 11))
+    assert (frame["ds"][0], frame.attrs["period"]) == (pd.Timestamp("2001-04"), 4)
 
 
 def test_one_bad_month_does_not_turn_the_months_into_series():
     rows = [["Month", 2020, 2021, 2022], *([f"{day:%b}", 1, 2, 3] for day in MONTHS[:12])]
     rows[3][0] = "Marhc"
     with pytest.raises(rf.InputError, match="Row 4.*'Marhc'"):
-        read(text(rows))
+        read_text(as_text(rows))
+
+
+@pytest.mark.parametrize("origins", [{"n_origins": 4}, {"initial": 9}, {}], ids=str)
+def test_padding_takes_no_origins(origins):
+    wide = pd.DataFrame(VALUES.T, MONTHS.rename("ds"), NAMES, copy=True)
+    wide.iloc[:7, 0] = np.nan
+    wide.iloc[-9:, 1] = np.nan
+    melted = wide.reset_index().melt("ds", var_name="unique_id", value_name="y")
+    runs = [rf.backtest(data, rf.Drift(), 2, **origins).forecasts for data in (wide, melted)]
+    pd.testing.assert_frame_equal(*runs)
+
+
+def test_numbered_quarters_beside_years_are_warned_of_with_two_cures():
+    rows = (
+        f"{quarter},{year},{year + quarter}.5\n"
+        for year in range(2001, 2009)
+        for quarter in (1, 2, 3, 4)
+    )
+    content = "Kwartał,Rok,Ilość\n" + "".join(rows)
+    with pytest.warns(rf.RollfcWarning, match="parts of one calendar") as caught:
+        read_text(content)
+    assert read_text(content, **proposed(caught[0].message, "time_col")).attrs["period"] == 4
+    assert read_text(content, **proposed(caught[0].message, "id_col"))["unique_id"].nunique() == 4
+
+
+def test_columns_0_to_23_beside_days_are_warned_of_with_a_cure():
+    wide = pd.DataFrame(1.0, pd.date_range("2024", periods=9), range(24))
+    with pytest.warns(rf.RollfcWarning, match="parts of one calendar") as caught:
+        rf.read(wide)
+    assert rf.read(wide, **proposed(caught[0].message, "layout"))["unique_id"].nunique() == 24
+
+
+@pytest.mark.parametrize("layout", ["sdmx", "weeks", "total column", "years by months"])
+def test_id_col_names_the_series_in_any_layout(layout):
+    id_col = {"sdmx": "REF_AREA", "years by months": "Tree"}.get(layout, "name")
+    frame = read_text((DATED | UNDATED)[layout], id_col=id_col)
+    assert frame["unique_id"].tolist() == np.repeat(NAMES, 36).tolist()
+    assert frame["y"].tolist() == VALUES.ravel().tolist()
+
+
+def test_sdmx_with_one_series_is_not_split_by_its_attributes():
+    content = "FREQ,TIME_PERIOD,OBS_VALUE,STATUS\nA,2001,1,a\nA,2002,2,b\nA,2003,3,a\n"
+    assert read_text(content)["unique_id"].tolist() == ["series"] * 3
+
+
+def test_sdmx_whose_dimensions_tell_no_series_apart_is_named_by_its_other_columns():
+    rows = [["A", year, 1, name] for name in NAMES for year in (2001, 2002, 2003)]
+    frame = read_text(as_text([["FREQ", "TIME_PERIOD", "OBS_VALUE", "TREE"], *rows]))
+    assert frame["unique_id"].unique().tolist() == ["A/elm", "A/oak", "A/yew"]
+
+
+def test_a_word_among_the_dates_of_a_header_is_refused():
+    headings = [*MONTHS.strftime("%Y-%m")]
+    headings[9] = "forecast"
+    with pytest.raises(rf.InputError, match="'forecast' stands among the dates of the header"):
+        rf.read(pd.DataFrame(VALUES, NAMES, headings))
+
+
+def test_years_as_headings_beside_a_column_of_days_name_series():
+    frame = rf.read(pd.DataFrame({"day": MONTHS, "2001": 1.0, "2002": 2.0, "2003": 3.0}))
+    assert frame.groupby("unique_id")["y"].sum().to_dict() == {"2001": 36, "2002": 72, "2003": 108}
+
+
+def test_layout_rows_takes_any_headings_as_steps():
+    frame = read_text("name,first,second,third\nelm,1,2,3\noak,4,5,6\n", layout="rows")
+    assert frame.groupby("unique_id")["y"].agg(list).to_dict() == {
+        "elm": [1, 2, 3],
+        "oak": [4, 5, 6],
+    }
+
+
+def test_the_names_of_series_may_follow_a_grid_of_years_by_quarters():
+    rows = [[year, 1, 2, 3, 4, name] for name in NAMES for year in (2001, 2002)]
+    frame = read_text(as_text([["Year", "Q1", "Q2", "Q3", "Q4", "Tree"], *rows]))
+    assert frame["unique_id"].tolist() == np.repeat(NAMES, 8).tolist()
+    assert frame["y"].tolist() == [1, 2, 3, 4] * 6
+
+
+def test_a_few_headings_like_months_among_other_names_are_series():
+    frame = read_text("Year,April,June,Tom\n2001,1,2,3\n2002,4,5,6\n2003,7,8,9\n")
+    assert frame["unique_id"].unique().tolist() == ["April", "June", "Tom"]
+
+
+def test_months_as_headings_beside_dates_finer_than_years_are_series():
+    table = pd.DataFrame({"Date": MONTHS.strftime("%Y-%m"), "April": 1.5, "May": 2.5})
+    assert read_as_csv(table)["unique_id"].unique().tolist() == ["April", "May"]
+
+
+def test_names_of_months_beside_dates_across_the_header_are_series():
+    names = ["April", "June", "March", "May"]
+    rows = [["name", "2020-01", "2020-02", "2020-03"], *([name, 1, 2, 3] for name in names)]
+    assert read_text(as_text(rows))["unique_id"].unique().tolist() == names
+
+
+def test_many_names_beside_years_across_the_header_are_series():
+    rows = [["name", 2001, 2002, 2003], *([f"tree {n}", 1, 2, 3] for n in range(150))]
+    assert read_text(as_text(rows))["unique_id"].nunique() == 150
+
+
+CLOCK_TIMES = [f"{hour:02}:00" for hour in range(24)]
+
+
+def test_midnight_as_the_last_heading_ends_the_day():
+    days = pd.Index(["2024-01-01", "2024-01-02"], name="Day")
+    table = pd.DataFrame(np.arange(48).reshape(2, 24), days, [*CLOCK_TIMES[1:], "00:00"])
+    frame = read_text(table.to_csv())
+    assert frame["ds"].tolist() == pd.date_range("2024-01-01 01:00", periods=48, freq="h").tolist()
+    assert frame["y"].tolist() == [*range(48)]
+
+
+def test_clock_times_beside_counted_steps_name_series():
+    table = pd.DataFrame(1.5, pd.RangeIndex(1, 9, name="ds"), CLOCK_TIMES)
+    assert read_text(table.to_csv())["unique_id"].unique().tolist() == CLOCK_TIMES

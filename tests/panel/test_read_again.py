@@ -66,7 +66,8 @@ def test_sums_are_known_by_their_cells_once_the_attrs_are_lost(table, tmp_path, 
     frame = rf.read(table, hierarchy=FORMULA)
     data = frame.merge(pd.DataFrame({"ds": frame["ds"].unique(), "promotion": 0}))
     if through_a_file:
-        data.to_csv(data := tmp_path / "sums.csv", index=False)
+        data.to_csv(tmp_path / "sums.csv", index=False)
+        data = tmp_path / "sums.csv"
     with pytest.warns(rf.RollfcWarning, match="30 rows of sums"):
         assert last_values(data, hierarchy=FORMULA) == last_values(table, hierarchy=FORMULA)
 
@@ -88,3 +89,36 @@ def test_a_formula_adds_changed_series_up_anew(table):
     with pytest.warns(rf.RollfcWarning, match="added up anew"):
         total = last_values(frame.assign(y=frame["y"] ** 2), hierarchy=FORMULA)["*/*"]
     assert total == 6**2 + 12**2 + 18**2 + 24**2
+
+
+def test_a_hierarchy_that_lacks_a_sum_is_a_plain_panel(table):
+    frame = rf.read(table, hierarchy=FORMULA).query("unique_id != 'north/*'")
+    assert set(last_values(frame)) == set(frame["unique_id"])
+
+
+def test_a_regressor_named_level_is_refused_in_a_hierarchy(table):
+    frame = rf.read(table).assign(level=np.arange(24.0))
+    with pytest.raises(rf.InputError, match="A hierarchy adds the column 'level'"):
+        rf.read(frame, hierarchy=FORMULA, exog="level")
+
+
+def test_absent_dates_and_empty_values_both_stay_missing_when_read_again(table):
+    """The regressor has been filled in, so nothing tells the two kinds of rows apart."""
+    rows = table[:6].assign(units=[1, 2, 3, np.nan, 5, 6]).drop(2)[["date", "units"]]
+    with pytest.warns(rf.RollfcWarning, match="1 absent date"):
+        frame = rf.read(rows).assign(price=1.5)
+    with pytest.warns(rf.RollfcWarning, match="2 missing values"):
+        again = rf.read(frame, exog="price")
+    np.testing.assert_array_equal(again["y"], [1, 2, np.nan, np.nan, 5, 6])
+
+
+def test_a_frame_whose_dates_were_renamed_is_read_anew(table):
+    frame = rf.read(table).rename(columns={"ds": "day"})
+    assert last_values(frame) == last_values(table)
+
+
+def test_dayfirst_can_be_given_for_the_future_of_a_frame_that_was_read(table):
+    frame = rf.read(table[:6][["date"]].assign(price=[1, 4, 2, 5, 3, 6]).eval("y = 2 * price"))
+    future = pd.DataFrame({"ds": ["07/01/2024"], "price": 7.0})
+    ahead = rf.forecast(frame, rf.Regression(rf.Mean()), 1, future=future, dayfirst=True)
+    assert ahead["mean"][0] == pytest.approx(14)
