@@ -5,30 +5,48 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
 import typer
+from public_names import RESULTS, WITH_PUBLIC_MEMBERS, public_objects
 
 import rollfc as rf
 from rollfc.cli.app import app
 
 ROOT = Path(__file__).parents[2]
-# Results are returned, not constructed.
-RESULTS = {
-    "Backtest",
-    "Comparison",
-    "ConfidenceSet",
-    "Decomposition",
-    "Dominance",
-    "Fit",
-    "Leaderboard",
-    "Murphy",
-    "Reliability",
-    "ResultsTable",
-    "TestResult",
-    "Tournament",
+KEYS = "unique_id model cutoff ds h"
+FORECAST_COLUMNS = f"{KEYS} y mean median q0.1 q0.9 abs_scale sq_scale"
+PROMISED_ATTRIBUTES = {
+    "backtest": "models settings versions description",
+    "fit": "y ds period spec params message loglik aicc dof fitted residuals innovations",
+    "murphy": "names n functional level lags",
+    "dominance": "dominates strict statistic",
+}
+PROMISED_COLUMNS = {
+    "forecasts": FORECAST_COLUMNS,
+    "totals": FORECAST_COLUMNS,
+    "fits": "unique_id model cutoff n_obs spec loglik aicc status message",
+    "accuracy": "model n ME RMSE MAE MPE MAPE MASE RMSSE ACF1 MSE sMAPE WAPE WIS CRPS coverage_80",
+    "score": (
+        f"{KEYS} squared_error absolute_error scaled_error squared_scaled_error "
+        "absolute_percentage_error wis dispersion overprediction underprediction "
+        "interval_score_80 coverage_80 pinball_0.1 crps scaled_wis scaled_crps"
+    ),
+    "forecast of a fit": "h mean median q0.9",
+    "difference": "theta difference se lower upper",
+    "winners": "lower upper forecaster",
+    "ratios": "model compare_against n mean_scores_ratio pval adj_pval",
+    "skill": (
+        "model relative_skill scaled_relative_skill win_rate "
+        "relative_skill_lower scaled_relative_skill_upper"
+    ),
+    "confidence set": "model mean_score pvalue included",
+    "comparison": "model score ratio lower upper series_won mean_rank n n_missing",
+    "components": "ds y trend season remainder",
 }
 
 
 def signature(function):
+    """Return the signature as text, without annotations and without `self`."""
     parameters = inspect.signature(function).parameters.values()
     plain = [
         parameter.replace(annotation=parameter.empty)
@@ -38,19 +56,12 @@ def signature(function):
     return str(inspect.Signature(plain))
 
 
-def public_objects():
-    for name in rf.__all__:
-        if name != "plot":
-            yield name, getattr(rf, name)
-    for name in rf.plot.__all__:
-        yield f"plot.{name}", getattr(rf.plot, name)
-
-
 def surface():
+    """Yield the lines of public_api.txt: names, signatures, members and the commands' flags."""
     for name, value in public_objects():
         is_error = inspect.isclass(value) and issubclass(value, Exception)
         yield name if is_error or name in RESULTS else name + signature(value)
-        if name in RESULTS | {"Distribution", "Estimate", "Model", "Window"}:
+        if name in WITH_PUBLIC_MEMBERS:
             members = {**getattr(value, "__dataclass_fields__", {}), **vars(value)}
             for member, found in members.items():
                 if not member.startswith("_"):
@@ -68,44 +79,65 @@ def test_the_surface_is_pinned():
     assert sorted(surface()) == (ROOT / "tests" / "public_api.txt").read_text().splitlines()
 
 
-def test_the_attributes_and_columns_of_results_are_pinned():
+@pytest.fixture(scope="module")
+def results():
     y = rf.simulate_hyndman(60)
     bt = rf.backtest(y, [rf.Naive(), rf.Mean()], quantiles=(0.1, 0.9), samples=2)
-    fit, murphy, tournament = rf.fit(y, rf.Naive()), bt.murphy(), bt.pairwise(n_bootstrap=9)
-    keys, sides = "unique_id model cutoff ds h", "lower upper"
-    promised = [
-        (dir(bt), "models settings versions description"),
-        (dir(fit), "y ds period spec params message loglik aicc dof fitted residuals innovations"),
-        (dir(murphy), "names n functional level lags"),
-        (dir(murphy.dominance("Naive", "Mean")), "dominates strict statistic"),
-        (bt.forecasts, f"{keys} y mean median q0.1 q0.9 abs_scale sq_scale"),
-        (bt.fits, "unique_id model cutoff n_obs spec loglik aicc status message"),
-        (bt.accuracy(), "model n ME RMSE MAE MPE MAPE MASE RMSSE ACF1 MSE sMAPE WAPE"),
-        (bt.accuracy(), "WIS CRPS coverage_80"),
-        (bt.score(), f"{keys} squared_error absolute_error scaled_error squared_scaled_error"),
-        (bt.score(), "absolute_percentage_error wis dispersion overprediction underprediction"),
-        (bt.score(), "interval_score_80 coverage_80 pinball_0.1 crps"),
-        (fit.forecast(1, 0.9), "h mean median q0.9"),
-        (murphy.difference("Naive", "Mean"), f"theta difference se {sides}"),
-        (murphy.winners(), f"{sides} forecaster"),
-        (tournament.ratios, "model compare_against n mean_scores_ratio pval adj_pval"),
-        (tournament.skill, "model relative_skill scaled_relative_skill win_rate"),
-        (tournament.skill, "relative_skill_lower scaled_relative_skill_upper"),
-        (rf.model_confidence_set(bt.score()).table, "model mean_score pvalue included"),
-        (bt.compare().table, f"model score ratio {sides} series_won mean_rank n n_missing"),
-        (bt.score(), "scaled_wis scaled_crps"),
-        (bt.totals(), f"{keys} y mean median q0.1 q0.9 abs_scale sq_scale"),
-        (rf.stl(y, 4).components, "ds y trend season remainder"),
-    ]
-    for found, names in promised:
-        assert set(names.split()) <= set(found)
+    fit = rf.fit(y, rf.Naive())
+    murphy = bt.murphy()
+    tournament = bt.pairwise(n_bootstrap=9)
+    scores = bt.score()
+    return {
+        "backtest": bt,
+        "fit": fit,
+        "murphy": murphy,
+        "dominance": murphy.dominance("Naive", "Mean"),
+        "forecasts": bt.forecasts,
+        "totals": bt.totals(),
+        "fits": bt.fits,
+        "accuracy": bt.accuracy(),
+        "score": scores,
+        "forecast of a fit": fit.forecast(1, 0.9),
+        "difference": murphy.difference("Naive", "Mean"),
+        "winners": murphy.winners(),
+        "ratios": tournament.ratios,
+        "skill": tournament.skill,
+        "confidence set": rf.model_confidence_set(scores).table,
+        "comparison": bt.compare().table,
+        "components": rf.stl(y, 4).components,
+    }
 
 
-def test_every_name_is_documented():
-    page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+@pytest.mark.parametrize("result", PROMISED_ATTRIBUTES)
+def test_a_result_keeps_its_attributes(results, result):
+    assert set(PROMISED_ATTRIBUTES[result].split()) <= set(dir(results[result]))
+
+
+@pytest.mark.parametrize("table", PROMISED_COLUMNS)
+def test_a_table_keeps_its_columns(results, table):
+    assert set(PROMISED_COLUMNS[table].split()) <= set(results[table].columns)
+
+
+def test_every_name_has_a_docstring():
     for name, value in public_objects():
         assert value.__doc__, name
+
+
+def test_every_name_is_in_the_manual():
+    page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    for name, _ in public_objects():
         assert (f"`{name[5:]}`" if name.startswith("plot.") else f"`rf.{name}") in page, name
+
+
+def test_no_public_argument_is_any():
+    for name, value in public_objects():
+        members = vars(value).items() if inspect.isclass(value) else ()
+        functions = [own for key, own in members if inspect.isfunction(own) and key[0] != "_"]
+        if name not in RESULTS and not (members and issubclass(value, Exception)):
+            functions.append(value)
+        for function in functions:
+            for parameter in inspect.signature(function).parameters.values():
+                assert str(parameter.annotation) not in ("Any", "typing.Any"), (name, parameter)
 
 
 def test_heavy_libraries_wait_until_they_are_needed():

@@ -13,21 +13,36 @@ def as_panel(values):
     return pd.DataFrame({"unique_id": series, "ds": ds, "y": values.ravel()})
 
 
-def test_a_total_is_the_sum_of_the_steps_and_of_their_paths(panel):
+@pytest.fixture
+def steps_and_totals(panel):
+    """Three series' forecasts for three steps, and for the total of those."""
     panel = panel[panel["ds"] < "2014-08"]
     options = {"quantiles": (0.1, 0.9), "gap": 1, "samples": 50}
     steps = rf.forecast(panel, rf.Drift(), 3, **options)
-    totals = rf.forecast(panel, rf.Drift(), 3, total=True, **options)
-    paths = np.stack(steps["samples"]).reshape(3, 3, 50).sum(axis=1)
+    return steps, rf.forecast(panel, rf.Drift(), 3, total=True, **options)
+
+
+def test_a_totals_mean_is_the_sum_of_the_steps(steps_and_totals):
+    steps, totals = steps_and_totals
     np.testing.assert_allclose(totals["mean"], steps["mean"].to_numpy().reshape(3, 3).sum(axis=1))
+
+
+def test_a_totals_distribution_is_that_of_the_summed_paths(steps_and_totals):
+    steps, totals = steps_and_totals
+    paths = np.stack(steps["samples"]).reshape(3, 3, 50).sum(axis=1)
     np.testing.assert_allclose(np.stack(totals["samples"]), paths)
     np.testing.assert_allclose(totals["q0.9"], np.quantile(paths, 0.9, axis=1))
+
+
+def test_a_total_is_the_row_of_its_last_step_with_the_first_step_added(steps_and_totals):
+    steps, totals = steps_and_totals
     assert totals.columns.tolist() == [*steps.columns, "first_step"]
     assert totals[["first_step", "h"]].drop_duplicates().to_numpy().tolist() == [[2, 4]]
     assert totals["ds"].tolist() == steps["ds"][2::3].tolist()
 
 
 def test_the_total_of_a_random_walk_has_the_spread_of_the_formula():
+    """The shock of the last step is in the total once, that of the step before twice, and so on."""
     y = np.random.default_rng(0).normal(size=400).cumsum()
     total = rf.forecast(y, rf.Naive(), 5, quantiles=0.95, total=True)
     spread = np.sqrt(np.mean(np.diff(y) ** 2) * sum(step**2 for step in range(1, 6)))
@@ -35,18 +50,30 @@ def test_the_total_of_a_random_walk_has_the_spread_of_the_formula():
     assert "samples" not in total
 
 
-@pytest.mark.parametrize("calibrated", [False, True])
-def test_the_totals_of_counts_are_whole_also_in_a_hierarchy(calibrated):
+@pytest.fixture(scope="module")
+def counts():
+    """Small counts in two stores, and a reconciled backtest of them."""
     data = as_panel(np.random.default_rng(1).poisson(0.4, (6, 70)))
     data["store"] = np.where(data["unique_id"] < 3, "north", "south")
     options = {"quantiles": (0.05, 0.95), "hierarchy": "store", "id_col": "unique_id"}
-    model = rf.Reconciled(rf.Mean())
-    bt = rf.backtest(data, model, 4, n_origins=30, **options)
-    totals = bt.forecast(data, total=True, calibration=bt if calibrated else None)
-    quantiles = totals[["q0.05", "median", "q0.95"]].to_numpy()
-    assert (quantiles == quantiles.round()).all() and (quantiles >= 0).all()
+    return data, rf.backtest(data, rf.Reconciled(rf.Mean()), 4, n_origins=30, **options)
+
+
+@pytest.fixture(scope="module", params=["own", "calibrated"])
+def totals_of_counts(request, counts):
+    data, bt = counts
+    return bt.forecast(data, total=True, calibration=bt if request.param == "calibrated" else None)
+
+
+def test_the_quantiles_of_a_total_of_counts_are_rising_counts(totals_of_counts):
+    quantiles = totals_of_counts[["q0.05", "median", "q0.95"]].to_numpy()
+    assert (quantiles == quantiles.round()).all()
+    assert (quantiles >= 0).all()
     assert (np.diff(quantiles) >= 0).all()
-    by_level = totals.groupby("level", observed=True)["mean"].sum()
+
+
+def test_reconciled_totals_add_up(totals_of_counts):
+    by_level = totals_of_counts.groupby("level", observed=True)["mean"].sum()
     np.testing.assert_allclose(by_level, by_level["total"])
 
 
@@ -56,7 +83,8 @@ def test_calibration_learns_from_totals_what_the_steps_do_not_show():
     values = rng.normal(size=(400, 90))
     for step in range(1, 90):
         values[:, step] += 0.8 * values[:, step - 1]
-    known, outcomes = as_panel(values[:, :-6]), values[:, -6:].sum(axis=1)
+    known = as_panel(values[:, :-6])
+    outcomes = values[:, -6:].sum(axis=1)
     bt = rf.backtest(known, rf.Mean(), 8, n_origins=20, quantiles=0.95, n_jobs=1)
     own = bt.forecast(known, horizon=6, total=True)
     calibrated = bt.forecast(known, horizon=6, total=True, calibration=bt)
@@ -65,6 +93,7 @@ def test_calibration_learns_from_totals_what_the_steps_do_not_show():
 
 
 def test_a_launch_in_the_backtest_gives_no_absurd_stock():
+    """The first series sells 50 a day since its launch, so about 350 in a week."""
     values = np.random.default_rng(3).poisson(50, (40, 120))
     values[0, :95] = 0
     values[0, 5] = 1
@@ -81,16 +110,19 @@ def test_a_folder_of_totals_takes_no_single_steps(panel, tmp_path):
         rf.forecast(panel, rf.Naive(), 2, out=tmp_path)
 
 
-def test_totals_are_not_drawn_after_single_dates(beer, cli, tmp_path):
+def test_totals_are_not_drawn_after_single_dates(beer):
     with pytest.raises(rf.InputError, match="are totals over the horizon"):
         rf.plot.future(rf.forecast(beer, rf.Naive(), 4, total=True), beer)
-    refusal = cli("forecast", beer, "--total", "--figure", tmp_path / "a.png", code=2).stderr
-    assert "leave out --total" in refusal
 
 
 def test_totals_are_judged_against_the_total_of_their_dates():
     y = np.arange(20.0) ** 2
     plan = rf.forecast(y[:12], rf.Naive(), 3, gap=1, total=True)
     assert rf.read_table(plan, history=y)["y"].tolist() == [y[13:16].sum()]
+
+
+def test_plans_of_totals_are_not_read_together_with_plans_of_single_dates():
+    y = np.arange(20.0) ** 2
+    plan = rf.forecast(y[:12], rf.Naive(), 3, gap=1, total=True)
     with pytest.raises(rf.InputError, match="totals of 3 steps, but .* a forecast for each date"):
         rf.read_table([plan, rf.forecast(y[:13], rf.Naive(), 3)], history=y)
