@@ -10,7 +10,8 @@ import typer
 from rollfc.cli.app import app
 
 PACKAGE = Path(__file__).parents[2] / "rollfc"
-RUNS, TABLES = {"backtest", "forecast"}, {"compare", "report"}
+RUNS = {"backtest", "forecast"}
+TABLES = {"compare", "report"}
 # Which commands reach the messages of a folder, of a file or of a function. The longest match wins.
 REACHED_BY = {
     "files": RUNS | TABLES | {"diagnose"},
@@ -50,6 +51,7 @@ REACHED_BY = {
 
 
 def flags_in(node):
+    """Yield the flags that a piece of source names in its texts, or through `cure`."""
     docstrings = {id(part.value) for part in ast.walk(node) if isinstance(part, ast.Expr)}
     for part in ast.walk(node):
         if isinstance(part, ast.Call) and getattr(part.func, "id", "") == "cure":
@@ -58,22 +60,26 @@ def flags_in(node):
             yield from re.findall(r"(?<![\w-])--[a-z][a-z-]*[a-z](?=[ )]|$)", str(part.value))
 
 
+@pytest.fixture(scope="module")
 def advice():
+    """Each flag that the source names, with the place as "file:function"."""
+    found = []
     for path in sorted(PACKAGE.rglob("*.py")):
         for node in ast.parse(path.read_text("utf-8")).body:
             if isinstance(node, ast.FunctionDef | ast.ClassDef) or "cli" not in path.parts:
                 place = f"{path.relative_to(PACKAGE).as_posix()}:{getattr(node, 'name', '')}"
-                yield from ((place, flag) for flag in sorted(set(flags_in(node))))
+                found += [(place, flag) for flag in sorted(set(flags_in(node)))]
+    return found
 
 
 @pytest.mark.parametrize("command", sorted({*RUNS, *TABLES, "diagnose", "demo", "leaderboard"}))
-def test_a_command_has_every_flag_that_it_can_recommend(command):
+def test_a_command_has_every_flag_that_it_can_recommend(command, advice):
     parameters = typer.main.get_command(app).commands[command].params
     flags = {
         flag for parameter in parameters for flag in (*parameter.opts, *parameter.secondary_opts)
     }
     lacking = []
-    for place, flag in advice():
+    for place, flag in advice:
         known = [start for start in REACHED_BY if place.startswith(start)]
         assert known, f"Say in REACHED_BY which commands print {flag} from {place}."
         if command in REACHED_BY[max(known, key=len)] and flag not in flags:

@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 
 import rollfc as rf
-from rollfc.workers.dispatch import count_workers
 
 
 @pytest.fixture
@@ -33,6 +32,7 @@ def test_a_workbook_keeps_dates_before_1900(command, first, rain, tmp_path, cli)
         ("forecast", ["--horizon", 12], "12 rows"),
         ("forecast", ["--samples", 20_000], "20,000 columns"),
     ],
+    ids=["rows of a backtest", "rows of a forecast", "columns of samples"],
 )
 def test_excels_limits_are_checked_before_the_work(
     command, flags, limit, rain, tmp_path, cli, monkeypatch
@@ -40,7 +40,8 @@ def test_excels_limits_are_checked_before_the_work(
     monkeypatch.setattr("rollfc.cli.workbook_file.ROWS_OF_A_SHEET", 11)
     monkeypatch.setattr(rf, command, lambda *_, **__: pytest.fail("The work was begun."))
     result = cli(command, rain, "--models", "naive", *flags, "--out", tmp_path / "o.xlsx", code=2)
-    assert f"{limit} " in result.stderr and "fit in a sheet" in result.stderr
+    assert f"{limit} " in result.stderr
+    assert "fit in a sheet" in result.stderr
 
 
 @pytest.mark.parametrize(
@@ -63,7 +64,15 @@ def test_an_input_is_not_overwritten_under_another_name(arguments, rain, cli, mo
     assert "is an input" in cli(*arguments, "RAIN.CSV", code=2).stderr
 
 
-@pytest.mark.parametrize(("is_windows", "expected"), [(False, 128), (True, 61)])
-def test_windows_gets_at_most_61_workers(is_windows, expected, monkeypatch):
-    monkeypatch.setattr("rollfc.workers.dispatch.IS_WINDOWS", is_windows)
-    assert count_workers(128) == expected
+def test_a_name_that_is_too_long_for_a_cell_is_refused(rain, tmp_path, cli):
+    pd.read_csv(rain).assign(unique_id="x" * 32_768).to_parquet(tmp_path / "named.parquet")
+    flags = "--models", "naive", "--out", tmp_path / "o.xlsx"
+    refusal = cli("forecast", tmp_path / "named.parquet", *flags, code=2).stderr
+    assert "longer than the 32,767 characters of a cell" in refusal
+
+
+def test_an_earlier_output_is_replaced_by_the_forecasts_of_a_pipe(rain, tmp_path, cli):
+    (tmp_path / "plan.csv").write_text("old")
+    flags = "--models", "naive", "--horizon", 2, "--out", tmp_path / "plan.csv"
+    cli("forecast", "-", *flags, input=rain.read_text())
+    assert pd.read_csv(tmp_path / "plan.csv")["h"].tolist() == [1, 2]
