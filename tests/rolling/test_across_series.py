@@ -1,4 +1,4 @@
-"""Shared cutoffs, the gap, and models that see all series."""
+"""Models that see all series: what they are given, what they must return, and where they run."""
 
 import os
 import time
@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from ragged_series import COLUMNS, CUTOFFS, DAYS, ragged
 
 import rollfc as rf
 
@@ -18,29 +19,6 @@ pytestmark = [
     pytest.mark.filterwarnings("ignore:The series end at different times"),
     pytest.mark.filterwarnings("ignore:MASE and RMSSE leave out"),
 ]
-DAYS = pd.date_range("2024-01-01", periods=60)
-CUTOFFS = ["2024-02-05", "2024-02-15"]
-
-
-def ragged(seed=0):
-    rng = np.random.default_rng(seed)
-    spans = [(0, 60), (5, 60), (0, 44), (40, 60), (rng.integers(20), rng.integers(30, 60))]
-    return pd.concat(
-        pd.DataFrame(
-            {
-                "unique_id": f"s{i}",
-                "ds": DAYS[a:b],
-                "y": 50 + rng.normal(size=b - a).cumsum(),
-                "price": rng.normal(size=b - a),
-                "weather": rng.choice(["dry", "wet"], b - a),
-                "region": "NS"[i % 2],
-            }
-        )
-        for i, (a, b) in enumerate(spans)
-    ).reset_index(drop=True)
-
-
-COLUMNS = {"exog": "price", "past_exog": "weather", "static": "region"}
 
 
 def everything_seen(history, future):
@@ -52,35 +30,12 @@ def last_value(history, future):
     return future.assign(mean=future["unique_id"].map(history.groupby("unique_id")["y"].last()))
 
 
-def test_cutoffs_are_shared_and_those_who_sit_out_are_counted():
-    with pytest.warns(rf.RollfcWarning, match="1 in all before starting and 1 for ending too soon"):
-        bt = rf.backtest(
-            ragged().query("unique_id < 's4'"),
-            rf.Naive(),
-            3,
-            cutoffs=CUTOFFS,
-            gap=2,
-            target_col="y",
-        )
-    f, y = bt.forecasts, ragged().set_index(["unique_id", "ds"])["y"]
-    assert f.groupby("unique_id", observed=True)["cutoff"].nunique().tolist() == [2, 2, 1, 1]
-    assert ((f["ds"] - f["cutoff"]).dt.days == f["h"]).all()
-    assert set(f["h"]) == {3, 4, 5}
-    for column, date in (("mean", "cutoff"), ("y", "ds")):
-        assert f[column].tolist() == y[list(zip(f["unique_id"], f[date], strict=True))].tolist()
-
-
-@pytest.mark.parametrize("samples", [0, 2])
-def test_a_gap_keeps_the_later_steps(samples, tmp_path):
-    models = [rf.Theta(), rf.ARIMA((1, 0, 0)), rf.PooledAR(2)]
-    options = {"exog": "price", "quantiles": (0.1, 0.9), "n_origins": 3, "engine": "numba"}
-    late = rf.backtest(ragged(), models, 2, gap=3, samples=samples, **options)
-    whole = rf.backtest(ragged(), models, 5, **options).forecasts
-    pd.testing.assert_frame_equal(late.forecasts, whole[whole["h"] > 3].reset_index(drop=True))
-    assert late.murphy(horizon=4).n == 15
-
-
-@pytest.mark.filterwarnings("ignore::rollfc.RollfcWarning")
+@pytest.mark.filterwarnings(
+    "ignore:The data has .* missing value",
+    "ignore:Fewer than .* origins fit",
+    "ignore:.* fits? failed.*The first was (PooledAR|Drift)",  # A late start leaves short windows.
+    "ignore:.* fits? forecast far outside",
+)
 @settings(max_examples=12)
 @given(
     seed=st.integers(0, 999),
@@ -89,7 +44,8 @@ def test_a_gap_keeps_the_later_steps(samples, tmp_path):
     window=st.sampled_from([None, 14]),
 )
 def test_nothing_after_a_cutoff_reaches_a_forecast(seed, shared, refit, window):
-    data, rng = ragged(seed), np.random.default_rng(seed)
+    data = ragged(seed)
+    rng = np.random.default_rng(seed)
     data.loc[rng.random(len(data)) < 0.03, "y"] = np.nan
     origins = {"cutoffs": DAYS[[25, 35, 45]]} if shared else {"n_origins": 4, "step": 5}
 
@@ -113,119 +69,119 @@ def test_nothing_after_a_cutoff_reaches_a_forecast(seed, shared, refit, window):
     later = data["ds"] > cutoff
     data.loc[later, "y"] *= 3
     data.loc[later, "weather"] = "a storm"
-    kept, after = before["cutoff"] <= cutoff, run(data)
+    kept = before["cutoff"] <= cutoff
+    after = run(data)
     pd.testing.assert_frame_equal(
         before[kept].drop(columns="y"), after[kept].drop(columns="y"), check_exact=True
     )
 
 
-def test_what_a_global_function_is_given():
+@pytest.fixture(scope="module")
+def watched_run():
+    """A backtest of a global function and its twin, and the frames of each call to the function."""
     calls = []
 
     def watched(history, future):
         calls.append((history, future))
         return last_value(history, future)
 
-    data = ragged()
-    bt = rf.backtest(
-        data, [rf.Global(watched), rf.Naive()], 2, window=9, cutoffs=CUTOFFS, n_jobs=1, **COLUMNS
-    )
+    models = [rf.Global(watched), rf.Naive()]
+    with pytest.warns(rf.RollfcWarning, match="sat out some cutoffs"):
+        bt = rf.backtest(ragged(), models, 2, window=9, cutoffs=CUTOFFS, n_jobs=1, **COLUMNS)
+    return bt, calls
+
+
+def test_a_global_function_is_called_once_for_each_cutoff(watched_run):
+    _, calls = watched_run
     assert len(calls) == 2
-    history, future = calls[1]
+
+
+def test_the_history_is_the_window_of_every_series_with_all_columns(watched_run):
+    _, calls = watched_run
+    history, _ = calls[1]
+    data = ragged()
     expected = data[data["ds"].between("2024-02-07", "2024-02-15")].reset_index(drop=True)
     pd.testing.assert_frame_equal(history.astype(object), expected.astype(object))
+
+
+def test_the_future_has_only_the_columns_that_are_known_ahead(watched_run):
+    _, calls = watched_run
+    _, future = calls[1]
     assert list(future) == ["unique_id", "ds", "price", "region"]
+
+
+def test_a_series_that_has_ended_is_in_the_history_but_not_in_the_future(watched_run):
+    _, calls = watched_run
+    history, future = calls[1]
     assert "s2" in set(history["unique_id"]) - set(future["unique_id"])
+
+
+def test_a_global_function_is_scored_by_a_static_column_like_its_twin(watched_run):
+    bt, _ = watched_run
     by_region = bt.accuracy(by=["region", "model"])
     assert by_region["region"].tolist() == ["N", "N", "S", "S"]
     assert by_region["MAE"].iloc[0] == by_region["MAE"].iloc[1]
 
 
-def test_undated_series_are_aligned_at_their_ends_and_ragged_dates_are_said():
+def test_undated_series_are_aligned_at_their_ends():
     calls = []
 
     def watched(history, future):
         calls.append(history.groupby("unique_id").size().tolist())
         return last_value(history, future)
 
-    data = ragged()[["unique_id", "ds", "y"]].query("unique_id < 's3'")
-    rf.backtest(data[["unique_id", "y"]], rf.Global(watched), n_origins=2, n_jobs=1)
+    data = ragged()[["unique_id", "y"]].query("unique_id < 's3'")
+    rf.backtest(data, rf.Global(watched), n_origins=2, n_jobs=1)
     assert calls == [[58, 53, 42], [59, 54, 43]]
+
+
+def test_the_further_fits_for_series_that_end_on_different_dates_are_warned_of():
+    data = ragged()[["unique_id", "ds", "y"]].query("unique_id < 's3'")
     with pytest.warns(rf.RollfcWarning, match="4 cutoffs.*4 fits.*cutoffs="):
         rf.backtest(data, rf.Global(last_value), n_origins=2, n_jobs=1)
 
 
-@pytest.mark.parametrize(
-    ("spoil", "cause"),
-    [
-        (lambda f: f.iloc[1:], "1 missing row, first series 's0'"),
-        (lambda f: pd.concat([f, f.tail(1)]), "1 repeated row"),
-        (lambda f: pd.concat([f, f.tail(1).assign(unique_id="x")]), "1 extra row"),
-        (lambda f: f.drop(columns="mean"), "lacks the column 'mean'"),
-        (lambda f: f["mean"].to_numpy(), "must return a frame"),
-        (lambda f: f.assign(mean=np.nan), "not finite"),
-    ],
-)
-def test_a_wrong_frame_is_named_recorded_or_replaced(spoil, cause):
-    def run(on_error):
-        models = [rf.Global(lambda *frames: spoil(last_value(*frames))), rf.Naive()]
-        return rf.backtest(ragged(), models, 2, cutoffs=CUTOFFS, on_error=on_error, n_jobs=1)
+# How a function spoils the frame that it returns, by the cause that rollfc is to name.
+SPOILERS = {
+    "1 missing row, first series 's0'": lambda frame: frame.iloc[1:],
+    "1 repeated row": lambda frame: pd.concat([frame, frame.tail(1)]),
+    "1 extra row": lambda frame: pd.concat([frame, frame.tail(1).assign(unique_id="x")]),
+    "lacks the column 'mean'": lambda frame: frame.drop(columns="mean"),
+    "must return a frame": lambda frame: frame["mean"].to_numpy(),
+    "not finite": lambda frame: frame.assign(mean=np.nan),
+}
 
+
+def spoiled_run(cause, on_error):
+    spoil = SPOILERS[cause]
+    models = [rf.Global(lambda *frames: spoil(last_value(*frames))), rf.Naive()]
+    return rf.backtest(ragged(), models, 2, cutoffs=CUTOFFS, on_error=on_error, n_jobs=1)
+
+
+@pytest.mark.parametrize("cause", SPOILERS)
+def test_a_wrong_frame_is_raised_with_its_cause(cause):
     with pytest.raises(rf.InputError, match=cause):
-        run("raise")
+        spoiled_run(cause, "raise")
+
+
+@pytest.mark.parametrize("cause", SPOILERS)
+def test_a_wrong_frame_is_recorded_as_missing_forecasts(cause):
     with pytest.warns(rf.RollfcWarning, match=cause):
-        assert run("record").forecasts.query("model == 'Global'")["mean"].isna().all()
+        bt = spoiled_run(cause, "record")
+    assert bt.forecasts.query("model == 'Global'")["mean"].isna().all()
+
+
+@pytest.mark.parametrize("cause", SPOILERS)
+def test_the_fallback_stands_in_for_a_wrong_frame(cause):
     with pytest.warns(rf.RollfcWarning, match="the fallback stood in"):
-        assert run(rf.Naive()).accuracy()["MAE"].nunique() == 1
+        bt = spoiled_run(cause, rf.Naive())
+    assert bt.accuracy()["MAE"].nunique() == 1
 
 
-@pytest.mark.parametrize(
-    ("options", "cause"),
-    [
-        ({"cutoffs": "2024-02-05 12:00"}, "not on the calendar"),
-        ({"cutoffs": "2025-01-01"}, "No series has a value"),
-        ({"cutoffs": "05/02/2024"}, "cutoffs takes dates"),
-        ({"cutoffs": CUTOFFS, "n_origins": 2}, "leave out initial, n_origins"),
-        ({"static": "weather"}, "'weather' varies within the series 's0'"),
-        ({"on_error": rf.PooledAR()}, "all series at once"),
-        ({"gap": -1}, "gap"),
-    ],
-)
-def test_bad_input_names_its_cause(options, cause):
-    with pytest.raises(rf.InputError, match=cause):
-        rf.backtest(ragged(), rf.Naive(), **options)
-
-
-def test_unused_columns_are_said():
+def test_columns_that_no_model_uses_are_named():
     with pytest.warns(rf.RollfcWarning, match="No model uses past_exog 'weather'"):
         bt = rf.backtest(ragged(), rf.Naive(), past_exog="weather", static="region")
     assert "no model uses 'region'" in bt.description
-
-
-def test_pooled_ar_is_one_least_squares_fit():
-    data = ragged().query("unique_id < 's2'")
-    bt = rf.backtest(data, rf.PooledAR([1, 3]), n_origins=1)
-    series = [rows["y"].to_numpy()[:-1] for _, rows in data.groupby("unique_id")]
-    units = [(y.mean(), np.abs(np.diff(y)).mean()) for y in series]
-    scaled = [(y - centre) / scale for y, (centre, scale) in zip(series, units, strict=True)]
-    rows = np.vstack(
-        [np.column_stack([z[3:], z[2:-1], z[:-3], np.ones(z.size - 3)]) for z in scaled]
-    )
-    weights = np.linalg.lstsq(rows[:, 1:], rows[:, 0], rcond=None)[0]
-    expected = [
-        c + s * (weights @ [z[-1], z[-3], 1]) for z, (c, s) in zip(scaled, units, strict=True)
-    ]
-    np.testing.assert_allclose(bt.forecasts["mean"], expected, rtol=1e-10)
-
-
-def test_pooled_ar_intervals_cover():
-    rng = np.random.default_rng(0)
-    y = rng.normal(size=(1500, 150)) * rng.uniform(1, 9, (1500, 1))
-    for t in range(1, 150):
-        y[:, t] += 0.6 * y[:, t - 1]
-    data = pd.DataFrame({"unique_id": np.arange(1500).repeat(150), "y": 99 + y.ravel()})
-    f = rf.backtest(data, rf.PooledAR(), 4, n_origins=1, quantiles=(0.1, 0.9)).forecasts
-    assert f["y"].between(f["q0.1"], f["q0.9"]).mean() == pytest.approx(0.8, abs=0.02)
 
 
 def test_workers_and_threads_give_the_same_tables(eager_workers):
@@ -233,7 +189,8 @@ def test_workers_and_threads_give_the_same_tables(eager_workers):
         models = [rf.Global(last_value), rf.Drift(), rf.PooledAR()]
         return rf.backtest(ragged(), models, 2, n_origins=3, refit=2, n_jobs=n_jobs)
 
-    one, processes = run(1), run(2)
+    one = run(1)
+    processes = run(2)
     with joblib.parallel_config(backend="threading"):
         threads = run(2)
     for other in (processes, threads):
@@ -243,7 +200,8 @@ def test_workers_and_threads_give_the_same_tables(eager_workers):
 
 def test_a_global_fit_that_hangs_is_stopped():
     def hangs(history, future):
-        time.sleep(600 * (history["ds"].max().day == 5))
+        if history["ds"].max().day == 5:
+            time.sleep(600)
         return last_value(history, future)
 
     with pytest.warns(rf.RollfcWarning, match="time limit"):
@@ -252,6 +210,7 @@ def test_a_global_fit_that_hangs_is_stopped():
 
 
 def logged(history, future):
+    """Add an x to the file CALLS for each call, but interrupt the run once it has STOP of them."""
     log = Path(os.environ["CALLS"])
     if len(log.read_text()) == int(os.environ["STOP"]):
         raise KeyboardInterrupt
@@ -266,7 +225,8 @@ def test_a_finished_global_fit_is_never_repeated(tmp_path, monkeypatch):
             ragged(), models, 2, cutoffs=DAYS[30:34], static="region", n_jobs=1, **options
         )
 
-    (log := tmp_path / "calls").touch()
+    log = tmp_path / "calls"
+    log.touch()
     monkeypatch.setenv("CALLS", str(log))
     monkeypatch.setenv("STOP", "3")
     with pytest.raises(KeyboardInterrupt):
@@ -276,58 +236,29 @@ def test_a_finished_global_fit_is_never_repeated(tmp_path, monkeypatch):
     next((tmp_path / "run" / "fits").iterdir()).unlink()
     run(out=tmp_path / "run")
     assert log.read_text() == "xxxx"
-    stored, fresh = rf.load(tmp_path / "run"), run()
+    stored = rf.load(tmp_path / "run")
+    fresh = run()
     pd.testing.assert_frame_equal(stored.forecasts, fresh.forecasts)
     pd.testing.assert_frame_equal(stored.accuracy("region"), fresh.accuracy("region"))
 
 
-def test_combined_runs_are_the_run_of_all_models(tmp_path, cli):
-    def run(*models, **options):
-        return rf.backtest(
-            ragged(), models, 2, n_origins=5, quantiles=(0.1, 0.9), static="region", **options
-        )
-
-    whole = run(rf.Naive(), rf.Drift(), rf.Mean())
-    run(rf.Drift(), out=tmp_path / "drift")
-    table = run(rf.Mean()).forecasts.drop(columns=["abs_scale", "sq_scale", "h"]).sample(frac=1)
-    joined = rf.combine(run(rf.Naive()), tmp_path / "drift", table)
-    for bt in (joined, rf.load(joined.save(tmp_path / "all"))):
-        pd.testing.assert_frame_equal(bt.forecasts, whole.forecasts)
-        pd.testing.assert_frame_equal(bt.accuracy("region"), whole.accuracy("region"))
-        assert bt.verdict() == whole.verdict()
-    run(rf.Naive(), rf.Mean(), out=tmp_path / "others")
-    assert whole.verdict() in cli("compare", tmp_path / "others", tmp_path / "drift").stdout
-    with pytest.raises(rf.InputError, match="model named 'Drift'"):
-        rf.combine(whole, tmp_path / "drift")
-    with pytest.raises(rf.InputError, match="different outcomes"):
-        rf.combine(tmp_path / "drift", table.assign(y=table["y"] + 1))
-    with pytest.warns(rf.RollfcWarning, match="2 of 100 forecasts are missing"):
-        fewer = rf.combine(tmp_path / "drift", table.sort_index().iloc[2:])
-    assert fewer.compare().table["n"].tolist() == [48, 48]
+def test_a_task_with_only_a_skipped_series_takes_no_forecast_across_series(monkeypatch):
+    monkeypatch.setattr("rollfc.workers.plan.MOST_NUMBERS", 1)  # Each task has one origin.
+    data = pd.DataFrame({"unique_id": list("aaaabcccc"), "y": np.arange(9.0)})
+    with pytest.warns(rf.RollfcWarning, match="Skipped 1 series"):
+        bt = rf.backtest(data, rf.Global(last_value), n_origins=1, n_jobs=1)
+    assert bt.fits["status"].tolist() == ["ok", "skipped", "ok"]
+    assert bt.forecasts["mean"].tolist() == [2, 7]
 
 
-def test_pooled_ar_gives_the_fitted_values_of_least_squares(air):
-    lagged = np.column_stack([air[11:-1], air[:-12], np.ones(air.size - 12)])
-    expected = lagged @ np.linalg.lstsq(lagged, air[12:], rcond=None)[0]
-    fit = rf.fit(air, rf.PooledAR([1, 12]))
-    np.testing.assert_allclose(fit.fitted, np.append([np.nan] * 12, expected))
-    assert fit.dof == 2
-    np.testing.assert_array_equal(rf.fit([3.0] * 9, rf.PooledAR(1)).residuals[1:], 0.0)
+def test_a_static_category_has_no_level_of_a_series_that_has_not_started():
+    levels = []
 
+    def watched(history, future):
+        levels.append(history["region"].cat.categories.tolist())
+        return last_value(history, future)
 
-def test_pooled_ars_residuals_weigh_its_forecasts_in_reconciling():
-    parts = 50 + np.random.default_rng(0).normal(size=(2, 40)) * [[1], [5]]
-    parts[0] = 50 + (parts[0] - 50).cumsum()
-    data = pd.DataFrame(
-        {"shop": np.repeat(["a", "b"], 40), "ds": [*range(40)] * 2, "y": parts.ravel()}
-    )
-    models = {"base": rf.PooledAR(1), "whole": rf.Reconciled(rf.PooledAR(1), "wls_var")}
-    rows = rf.backtest(data, models, 1, n_origins=1, hierarchy="shop", on_error="raise").forecasts
-    base, whole = (rows["mean"][rows["model"] == name].to_numpy() for name in models)
-    series = np.vstack([parts.sum(axis=0), parts])[:, :-1]
-    scales = np.abs(np.diff(series)).mean(axis=1, keepdims=True)
-    scaled = (series - series.mean(axis=1, keepdims=True)) / scales
-    line = np.polyfit(scaled[:, :-1].ravel(), scaled[:, 1:].ravel(), 1)
-    variances = np.mean((scales * (scaled[:, 1:] - np.polyval(line, scaled[:, :-1]))) ** 2, axis=1)
-    signs = np.array([1, -1, -1])
-    np.testing.assert_allclose(whole - base, -signs * variances / variances.sum() * (signs @ base))
+    data = ragged().query("unique_id in ['s0', 's3']").astype({"region": "category"})
+    options = {"static": "region", "target_col": "y", "n_jobs": 1}
+    rf.backtest(data, rf.Global(watched), cutoffs=CUTOFFS, **options)
+    assert levels == [["N"], ["N", "S"]]
