@@ -11,7 +11,8 @@ import pandas as pd
 
 import rollfc as rf
 
-N_DATES, N_FUTURE_DATES = 40, 6
+N_DATES = 40
+N_FUTURE_DATES = 6
 FIRST_DATES = {"D": "2024-11-18", "W": "2024-05-05", "MS": "2021-01-01", "h": "2024-10-26 01:00"}
 
 
@@ -89,6 +90,7 @@ class Scenario:
     for the forecast.
     """
 
+    seed: int
     rng: np.random.Generator
     table: pd.DataFrame
     grid: pd.DataFrame
@@ -115,10 +117,12 @@ class Scenario:
 
 
 def pick(rng, *choices):
+    """Return one of the choices, at random."""
     return choices[rng.integers(len(choices))]
 
 
 def sometimes(rng, share, **options):
+    """Return the options in this share of the draws, and otherwise none."""
     return options if rng.random() < share else {}
 
 
@@ -139,7 +143,8 @@ def _grid(rng, frequency, zone):
     offers[rng.integers(1, 6)] = ["101", "102", "103"]
     has_blanks = rng.random() < 0.6
     if has_blanks:
-        offers[0, 0] = offers[rng.integers(1, 6), :] = None
+        offers[0, 0] = None
+        offers[rng.integers(1, 6), :] = None
     grid["offer"] = offers[series, np.where(step < 3, step, rng.integers(3, size=len(grid)))]
     if has_blanks:  # Also in the future of series that never had one.
         grid.loc[step == N_DATES, "offer"] = None
@@ -177,6 +182,7 @@ def _with_late_report(seed, table):
 
 
 def _reading(rng, keys, frequency):
+    """Draw the options that `rf.read` takes."""
     formulas = ["store * item", "item * store", "region/store * item", "store"]
     return {
         "id_col": keys,
@@ -190,7 +196,7 @@ def _reading(rng, keys, frequency):
 
 
 def _periods(seed, frequency):
-    """Drawn apart from the others, so that each seed keeps the rest of its scenario."""
+    """Draw how periods are dated, apart from the rest, so that each seed keeps its scenario."""
     rng = np.random.default_rng([2, seed])
     # Weeks are dated by Sundays, which leave it open in which week a holiday counts.
     labels = sometimes(rng, 1 if frequency == "W" else 0.3, labels=pick(rng, "start", "end"))
@@ -198,6 +204,7 @@ def _periods(seed, frequency):
 
 
 def _fitting(rng):
+    """Draw the other options that a backtest and a forecast share."""
     return {
         "horizon": pick(rng, 1, 2, 3),
         "engine": "statsmodels" if rng.random() < 0.1 else "numba",
@@ -214,14 +221,16 @@ def _fitting(rng):
 
 
 def _origins(rng, dates):
+    """Draw the options that only a backtest takes."""
     cutoffs = [str(dates[step]) for step in sorted(rng.choice(range(22, 35), 3, replace=False))]
     layouts = [{"n_origins": 4}, {"n_origins": 3, "step": 2}, {"initial": 29, "step": 3}]
-    return pick(rng, *layouts, {"cutoffs": cutoffs}) | sometimes(
-        rng, 0.3, refit=pick(rng, 2, False)
-    )
+    layout = pick(rng, *layouts, {"cutoffs": cutoffs})
+    refits = (2, False)
+    return layout | sometimes(rng, 0.3, refit=pick(rng, *refits))
 
 
 def _models(rng, options, frequency):
+    """Draw a model from each of a few tables that suit the options."""
     tables = [PLAIN | FOR_DAYS if frequency == "D" else PLAIN, PLAIN | WITH_REGRESSORS]
     if ("exog" in options or "holidays" in options) and rng.random() < 0.95:
         tables.append(WITH_REGRESSORS)
@@ -252,7 +261,9 @@ def draw(seed):
     models |= sometimes(np.random.default_rng([3, seed]), 0.25, Naive2=rf.Naive2())
     table = table.reset_index(drop=True)
     totals = bool(np.random.default_rng([4, seed]).random() < 0.3)
-    return Scenario(rng, table, grid, keys, is_complete, models, reading, options, origins, totals)
+    return Scenario(
+        seed, rng, table, grid, keys, is_complete, models, reading, options, origins, totals
+    )
 
 
 def as_flags(options):

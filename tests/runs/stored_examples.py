@@ -23,7 +23,8 @@ def order_days():
 
 
 def calibrated_forecast(out):
-    data, models = order_days(), [rf.Naive(), rf.Mean()]
+    data = order_days()
+    models = [rf.Naive(), rf.Mean()]
     options = {"quantiles": (0.25, 0.75), "absent": "zero", "n_jobs": 1}
     bt = rf.backtest(data, models, 2, n_origins=12, **options)
     return rf.forecast(data, models, 2, choice=bt.best(), calibration=bt, out=out, **options)

@@ -9,6 +9,8 @@ import os
 import re
 import warnings
 from contextlib import contextmanager
+from copy import deepcopy
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -22,10 +24,13 @@ from rollfc.report.review.findings import Review
 from rollfc.scoring.measures import measure_named
 from rollfc.view.run import view_of
 
+drawn_once = cache(draw)
+
 QUICK_DRAWS = 25
 SLOW_DRAWS = int(os.environ.get("ROLLFC_DRAWS", "325")) - QUICK_DRAWS
 SEEDS = [
-    *range(QUICK_DRAWS),
+    # A model of one's own ends the idle workers, so those draws come last and the others share one.
+    *sorted(range(QUICK_DRAWS), key=lambda seed: bool(drawn_once(seed).own_models)),
     *(pytest.param(QUICK_DRAWS + seed, marks=pytest.mark.slow) for seed in range(SLOW_DRAWS)),
 ]
 
@@ -39,7 +44,9 @@ class Answer(NamedTuple):
 
 
 def answer(call, *arguments, **options):
-    value = error = None
+    """Make a call, and return its `Answer`."""
+    value = None
+    error = None
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", rf.RollfcWarning)
         try:
@@ -90,17 +97,33 @@ def assert_command_agrees(cli, expected, read_result, *words):
 
 @pytest.fixture(params=SEEDS)
 def scenario(request):
-    return draw(request.param)
+    """A copy, as a test changes its options and goes on drawing from its generator."""
+    return deepcopy(drawn_once(request.param))
+
+
+@pytest.fixture(scope="module")
+def data_folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("scenarios")
 
 
 @pytest.fixture
-def file(scenario, tmp_path):
-    scenario.table.to_parquet(tmp_path / "data.parquet", row_group_size=50)
-    return tmp_path / "data.parquet"
+def file(scenario, data_folder):
+    """The scenario's data in a file, which the tests of a seed share."""
+    path = data_folder / f"data{scenario.seed}.parquet"
+    if not path.exists():
+        scenario.table.to_parquet(path, row_group_size=50)
+    return path
+
+
+@pytest.fixture(autouse=True)
+def no_waiting_for_the_disk(monkeypatch):
+    """These tests write thousands of files, none of which has to outlast a power cut."""
+    monkeypatch.setattr(os, "fsync", lambda descriptor: None)
 
 
 @contextmanager
 def patched(**constants):
+    """Set constants of rollfc for a while, to cut small work as large work is cut."""
     modules = {
         "MOST_NUMBERS": "workers.plan",
         "ROWS_IN_A_SHARD": "streaming.regrouping",
@@ -125,7 +148,7 @@ def check_every_way(scenario, call, expected, folder, origins_in_a_part):
     numbers_per_origin = len(scenario.models) * numbers_per_fit
     few_origins = int(rng.integers(*origins_in_a_part)) * numbers_per_origin
     # Models that need all series have the data read whole, whatever its size.
-    shard_sizes = [1, 10**6][: 1 if scenario.needs_all_series else 2]
+    shard_sizes = [1] if scenario.needs_all_series else [1, 10**6]
     for shard_size in shard_sizes:
         with patched(MOST_NUMBERS=few_origins, ROWS_IN_A_SHARD=shard_size):
             assert_same_answer(call(out=folder / str(shard_size)), expected)
@@ -153,15 +176,31 @@ def forecast(scenario, data, **changes):
     return answer(rf.forecast, data, **options | scenario.options | changes)
 
 
-def finished_backtest(scenario, data, **changes):
-    """Return a backtest of the scenario, less whatever would make rollfc refuse it."""
+def remove_causes_of_refusal(scenario):
     if scenario.options.get("on_error") == "raise":
         del scenario.options["on_error"]
     if not any(getattr(model, "takes_exog", False) for model in scenario.models.values()):
         scenario.models["regression(drift)"] = rf.Regression(rf.Drift())
+
+
+def finished_backtest(scenario, data, **changes):
+    """Return a backtest of the scenario, less whatever would make rollfc refuse it."""
+    remove_causes_of_refusal(scenario)
     made = backtest(scenario, data, **changes)
     assert made.error is None
     return made.value
+
+
+SHARED_BACKTESTS = {}
+
+
+def shared_backtest(scenario, file=None):
+    """Return the `finished_backtest` of the scenario's table or `file`, made once for all tests."""
+    remove_causes_of_refusal(scenario)
+    call = repr((scenario.seed, file, list(scenario.models), scenario.options, scenario.origins))
+    if call not in SHARED_BACKTESTS:
+        SHARED_BACKTESTS[call] = finished_backtest(scenario, file or scenario.table)
+    return SHARED_BACKTESTS[call]
 
 
 def test_every_way_gives_the_same_backtest(scenario, file, tmp_path, cli):
@@ -194,13 +233,16 @@ def test_a_folder_refuses_another_call(scenario, file, tmp_path):
 
 
 def service(y, horizon):
+    """A model that fails on a third of the windows while the variable OUTAGE is set."""
     if "OUTAGE" in os.environ and len(y) % 3 == y[0] // 1 % 3:
         raise ConnectionError("the service is down")
     return np.full(horizon, y[-1])
 
 
 def test_a_run_that_reuses_another_is_a_fresh_one(scenario, file, tmp_path, monkeypatch):
-    rng, table = scenario.rng, scenario.table
+    """The earlier run lacked the last date, had one other cell, and met an outage."""
+    rng = scenario.rng
+    table = scenario.table
     is_hierarchy = "hierarchy" in scenario.options
     scenario.models["service"] = rf.Reconciled(service, "ols") if is_hierarchy else service
     last_week = table[table["date"] < table["date"].max()].copy()
@@ -218,7 +260,7 @@ def test_a_run_that_reuses_another_is_a_fresh_one(scenario, file, tmp_path, monk
 
 
 def test_what_read_returns_goes_on_into_a_run(scenario):
-    direct = finished_backtest(scenario, scenario.table)
+    direct = shared_backtest(scenario)
     at_reading = dict(scenario.reading)
     later = {name: value for name, value in scenario.options.items() if name not in at_reading}
     if "holidays" in at_reading:  # Otherwise they would be a column, which exog has to name.
@@ -247,9 +289,11 @@ def test_what_read_returns_goes_on_into_a_run(scenario):
 
 
 def test_every_way_gives_the_same_forecast(scenario, file, tmp_path):
-    rng, options, calibrations = scenario.rng, {}, itertools.repeat(None)
+    rng = scenario.rng
+    options = {}
+    calibrations = itertools.repeat(None)
     if rng.random() < 0.5:
-        bt = finished_backtest(scenario, file)
+        bt = shared_backtest(scenario, file)
         options["choice"] = answer(pick(rng, bt.best, bt.combination)).value
         if rng.random() < 0.5:
             options |= {"quantiles": (0.2, 0.8), "samples": 0}
@@ -268,6 +312,7 @@ def test_every_way_gives_the_same_forecast(scenario, file, tmp_path):
 
 
 def test_no_series_takes_the_future_of_another(scenario, file):
+    """A future for only some series is refused, unless it serves all as the whole one does."""
     if (future := scenario.future()) is None:
         pytest.skip("This draw has no regressors.")
     key = scenario.keys[0]
@@ -276,14 +321,26 @@ def test_no_series_takes_the_future_of_another(scenario, file):
         assert_same_answer(of_the_last, forecast(scenario, file))
 
 
+def assert_impostors_are_refused(scenario, file, calibration, choice):
+    """Check that no calibration or choice passes to other models that have the tested names."""
+    impostors = dict.fromkeys(scenario.models, rf.Regression(rf.Recent(rf.Drift(), 9)))
+    uses = [{"calibration": calibration, "quantiles": 0.8, "samples": 0}]
+    if choice is not None:
+        uses.append({"choice": choice})
+    for use in uses:
+        refusal = forecast(scenario, file, models=impostors, **use).error
+        assert "but here it is Regression" in (refusal or "")
+
+
 def test_a_backtest_forecasts_with_what_it_tested(scenario, file, tmp_path, cli):
-    bt = finished_backtest(scenario, file)
+    bt = shared_backtest(scenario, file)
     loaded = rf.load(bt.save(tmp_path / "run"))
     word, learn = pick(
         scenario.rng, ("best", bt.best), ("combined", bt.combination), ("all", lambda: None)
     )
     choice = answer(learn).value if len(bt.models) > 1 else None
-    expected, future = forecast(scenario, file, choice=choice), scenario.future()
+    expected = forecast(scenario, file, choice=choice)
+    future = scenario.future()
     # Only a backtest's forecast is taken for a plan even where nothing is chosen.
     is_unreconciled = "hierarchy" in scenario.options and not set(RECONCILED) & set(bt.models)
     for run in (bt, loaded):
@@ -293,13 +350,7 @@ def test_a_backtest_forecasts_with_what_it_tested(scenario, file, tmp_path, cli)
             got.warnings.remove(about_the_plan)
         assert_same_answer(got, expected)
 
-    impostors = dict.fromkeys(scenario.models, rf.Regression(rf.Recent(rf.Drift(), 9)))
-    uses = [{"calibration": loaded, "quantiles": 0.8, "samples": 0}]
-    if choice is not None:
-        uses.append({"choice": choice})
-    for use in uses:
-        refusal = forecast(scenario, file, models=impostors, **use).error
-        assert "but here it is Regression" in (refusal or "")
+    assert_impostors_are_refused(scenario, file, loaded, choice)
 
     if not scenario.own_models:
         flags = ["--run", tmp_path / "run", "--choice", word, "--out", tmp_path / "ahead"]
@@ -341,8 +392,10 @@ def future_as_backtested(scenario):
 
 
 def test_a_forecast_is_the_backtest_at_its_cutoff(scenario):
-    table, keys = scenario.table, scenario.keys
-    bt = finished_backtest(scenario, table, refit=1)
+    table = scenario.table
+    keys = scenario.keys
+    scenario.origins.pop("refit", None)  # By default, every origin is fitted anew.
+    bt = shared_backtest(scenario)
     cutoff = at_a_cutoff(scenario, bt)
     known = table[table["date"] <= cutoff]
     ahead = forecast(scenario, known, future=future_as_backtested(scenario))
@@ -373,10 +426,13 @@ def test_a_forecast_is_the_backtest_at_its_cutoff(scenario):
 
 
 def test_plans_come_back_from_any_file_with_their_outcomes(scenario, tmp_path, cli):
-    rng, table = scenario.rng, scenario.table
+    rng = scenario.rng
+    table = scenario.table
     scenario.models = {"regression(naive)": rf.Regression(rf.Naive())}
     scenario.options |= {"on_error": "record"}
-    dates, plans, paths = scenario.grid["date"].unique(), [], []
+    dates = scenario.grid["date"].unique()
+    plans = []
+    paths = []
     if (future := scenario.future()) is not None:
         future.to_parquet(tmp_path / "future.parquet")
     for number, cutoff in enumerate(dates[[33, 35, 38]]):
@@ -410,9 +466,11 @@ def test_plans_come_back_from_any_file_with_their_outcomes(scenario, tmp_path, c
 
 
 def test_nothing_later_changes_a_forecast(scenario):
-    rng, table = scenario.rng, scenario.table
-    bt = finished_backtest(scenario, table)
-    cutoff, dates = at_a_cutoff(scenario, bt), scenario.grid["date"].unique()
+    rng = scenario.rng
+    table = scenario.table
+    bt = shared_backtest(scenario)
+    cutoff = at_a_cutoff(scenario, bt)
+    dates = scenario.grid["date"].unique()
     reach = scenario.options["horizon"] + scenario.options.get("gap", 0)
     is_later = table["date"] > cutoff
     is_beyond = table["date"] > dates[dates > cutoff][reach - 1]
@@ -440,8 +498,9 @@ def test_nothing_later_changes_a_forecast(scenario):
         pd.testing.assert_frame_equal(got, expected, check_exact=True)
 
 
-def assert_same_verdict(got, expected):
-    got, expected = (answer(run.compare) for run in (got, expected))
+def assert_same_verdict(run, expected):
+    """Check that `run.compare` gives the `expected` answer."""
+    got = answer(run.compare)
     assert got.error == expected.error
     if expected.error is None:
         tables = [
@@ -456,14 +515,24 @@ def assert_same_verdict(got, expected):
             )
 
 
-def test_saving_and_joining_keep_the_verdict(scenario, tmp_path):
+def add_a_model_to_join(scenario):
+    """Add the model "one more", and return whether its forecasts are to be joined as a table."""
     as_table = scenario.rng.random() < 0.7
     if as_table:  # A table has no samples, and does not tell where a fallback stood in.
         scenario.options |= {"samples": 0, "on_error": "record"}
     scenario.models["one more"] = rf.Regression(rf.Recent(rf.Mean(), 7))
-    bt = finished_backtest(scenario, scenario.table)
+    return as_table
+
+
+def test_saving_keeps_the_verdict(scenario, tmp_path):
+    add_a_model_to_join(scenario)  # So the test of joining has the same backtest.
+    bt = shared_backtest(scenario)
     assert rf.load(bt.save(tmp_path / "run")).verdict() == bt.verdict()
 
+
+def test_joining_keeps_the_verdict(scenario, tmp_path):
+    as_table = add_a_model_to_join(scenario)
+    bt = shared_backtest(scenario)
     models = dict(scenario.models)
     alone = backtest(scenario, scenario.table, models={"one more": models.pop("one more")}).value
     others = backtest(scenario, scenario.table, models=models)
@@ -471,10 +540,11 @@ def test_saving_and_joining_keep_the_verdict(scenario, tmp_path):
         assert "none of the models takes regressors" in others.error
         return
     pieces = [others.value.save(tmp_path / "others"), alone.forecasts if as_table else alone]
+    expected = answer(bt.compare)
     for order in itertools.permutations(pieces):
         joined = answer(rf.combine, *order).value
-        assert_same_verdict(joined, bt)
-    assert_same_verdict(rf.load(joined.save(tmp_path / "joined")), bt)
+        assert_same_verdict(joined, expected)
+    assert_same_verdict(rf.load(joined.save(tmp_path / "joined")), expected)
 
 
 def true_causes(bt):
@@ -499,12 +569,13 @@ def true_causes(bt):
 
 def test_every_method_works_or_refuses_with_a_true_cause(scenario, tmp_path):
     rng = scenario.rng
-    bt = finished_backtest(scenario, scenario.table, out=pick(rng, None, tmp_path / "run"))
+    out = pick(rng, None, tmp_path / "run")
+    bt = finished_backtest(scenario, scenario.table, out=out) if out else shared_backtest(scenario)
     derive = pick(rng, bt.with_selection, bt.with_combination, lambda: bt.calibrated((0.2, 0.8)))
-    derived = answer(derive).value
-    run = pick(rng, bt, derived or bt)
+    derived = answer(derive)
+    run = pick(rng, bt, derived.value or bt)
     methods = [
-        *(derive, run.accuracy, run.score, run.totals, run.pairwise, run.compare, run.verdict),
+        *(run.accuracy, run.score, run.totals, run.pairwise, run.compare, run.verdict),
         *(run.best, run.combination, run.murphy, run.__repr__, run._repr_html_),
         lambda: run.accuracy(["model", "h", *scenario.options.get("static", [])]),
         lambda: run.results_table().to_latex(),
@@ -518,7 +589,8 @@ def test_every_method_works_or_refuses_with_a_true_cause(scenario, tmp_path):
     if rng.random() < 0.2:
         methods.append(lambda: run.report(tmp_path / "report.html"))
     causes = true_causes(run)
-    for error in filter(None, (answer(method).error for method in methods)):
+    errors = [derived.error, *(answer(method).error for method in methods)]
+    for error in filter(None, errors):
         assert any(re.search(words, error) for words in causes), error
 
 
@@ -537,7 +609,7 @@ def test_every_part_gives_a_measure_the_same_value(scenario):
     rng = scenario.rng
     scenario.models["Naive2"] = rf.Naive2()
     scenario.options["quantiles"] = (0.025, 0.3, 0.975)
-    bt = finished_backtest(scenario, scenario.table)
+    bt = shared_backtest(scenario)
     metric = pick(rng, "RMSE", "RMSSE", "WAPE", "MASE", "WQL", "SQL", "MSIS", "OWA")
     weights = {name: rng.uniform(1, 3) for name in bt.fits["unique_id"].cat.categories}
     verdict = answer(bt.compare, metric, weights)

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -31,17 +32,23 @@ def stored(name, tmp_path):
 
 
 def assert_same_but_for_reconciled_quantiles(got, expected):
-    """Those came from normal paths then."""
-    is_plain, columns = got["model"] != "added up", got.columns.drop(["median", "q0.1", "q0.9"])
+    """Compare two forecast tables. In format 4, reconciled quantiles came from normal paths."""
+    is_plain = got["model"] != "added up"
+    columns = got.columns.drop(["median", "q0.1", "q0.9"])
     pd.testing.assert_frame_equal(got[is_plain], expected[is_plain], rtol=1e-12)
     pd.testing.assert_frame_equal(got[columns], expected[columns], rtol=1e-12)
 
 
-def test_a_run_of_format_4_opens_whole_also_after_saving_it_again(tmp_path, assert_same):
+def test_a_run_of_format_4_opens_as_the_run_that_is_made_today():
     bt = rf.load(STORED / "run_v4")
     fresh = rf.backtest(order_days(), MODELS, **RUN, **READING)
     assert_same_but_for_reconciled_quantiles(bt.forecasts, fresh.forecasts)
-    assert (bt.settings, str(bt.compare("RMSE"))) == (fresh.settings, str(fresh.compare("RMSE")))
+    assert bt.settings == fresh.settings
+    assert str(bt.compare("RMSE")) == str(fresh.compare("RMSE"))
+
+
+def test_a_run_of_format_4_loses_nothing_when_it_is_saved_again(tmp_path, assert_same):
+    bt = rf.load(STORED / "run_v4")
     assert_same(rf.load(bt.save(tmp_path)), bt)
 
 
@@ -75,7 +82,8 @@ def test_a_run_of_format_4_goes_on_with_its_data_as_that_was_read(tmp_path):
     max(folder.glob("fits/*")).unlink()
     with pytest.warns(rf.RollfcWarning, match="goes on by its rules") as caught:
         resumed = fiscal_months(folder)
-    assert {"fiscal", "observed."} <= {word for w in caught for word in str(w.message).split()}
+    words = {word for warning in caught for word in str(warning.message).split()}
+    assert {"fiscal", "observed."} <= words
     expected = rf.load(STORED / "fiscal_v4").forecasts
     pd.testing.assert_frame_equal(resumed.forecasts, expected, rtol=1e-12)
 
@@ -128,7 +136,8 @@ def test_an_older_run_with_missing_values_reminds_of_na_values(tmp_path):
 
 
 def test_an_older_run_of_a_total_asks_for_id_col(tmp_path):
-    table, total = order_days().query("item == 'tea'"), {"id_col": False, "duplicates": "sum"}
+    table = order_days().query("item == 'tea'")
+    total = {"id_col": False, "duplicates": "sum"}
     bt = in_format_4(rf.backtest(table, rf.Naive(), **total), tmp_path)
     with pytest.raises(rf.InputError, match=r"differ in 'store'.*id_col=False \(--id-col none\)"):
         bt.forecast(table, duplicates="sum")
@@ -148,3 +157,25 @@ def test_the_models_of_formats_1_to_3_are_made_again(name, model):
     expected = rf.forecast(data, model, n_jobs=1, **settings)
     ahead = bt.forecast(data, model.name, n_jobs=1)
     pd.testing.assert_frame_equal(ahead.astype({"model": str}), expected.astype({"model": str}))
+
+
+@pytest.mark.parametrize(
+    ("south", "of_the_total"), [([1.0, 2.0, 3.0, 4.0], 4.0), ([5.0, 6.0, 7.0, 8.0], 1.0)]
+)
+def test_by_format_4s_rules_a_sum_has_only_the_future_prices_that_its_parts_share(
+    south, of_the_total, monkeypatch
+):
+    """Where the parts' prices differ, the sum has the lowest of all as a constant."""
+    monkeypatch.setattr(
+        "rollfc.runs.opening._read_options",
+        lambda job, attempt: replace(job.request.reading, as_before_format_5=True),
+    )
+    days = pd.date_range("2024-01-01", periods=4)
+    prices = [1.0, 2.0, 3.0, 4.0, *south]
+    table = pd.DataFrame({"store": list("NNNNSSSS"), "date": days.append(days), "price": prices})
+    is_past = table["date"] < days[-1]
+    model = rf.Global(lambda history, future: future.assign(mean=future["price"]))
+    options = {"future": table[~is_past], "hierarchy": "store", "target_col": "y", "n_jobs": 1}
+    with pytest.warns(rf.RollfcWarning, match="goes on by its rules"):
+        ahead = rf.forecast(table[is_past].assign(y=[1.0, 5.0, 3.0] * 2), model, 1, **options)
+    assert ahead["mean"].tolist() == [of_the_total, 4.0, south[-1]]

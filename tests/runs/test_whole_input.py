@@ -34,7 +34,8 @@ def in_a_file(table, tmp_path):
 
 def test_one_shops_codes_of_digits_are_levels_like_the_others(tmp_path):
     table = shops(a=["no", "tv", "web"], b=["no", "tv", "web"], c=["1", "2", "3"])
-    model, file = rf.Regression(rf.Mean()), in_a_file(table, tmp_path)
+    model = rf.Regression(rf.Mean())
+    file = in_a_file(table, tmp_path)
     made = rf.backtest(file, model, n_origins=1, exog="offer", out=tmp_path / "run", **RUN)
     assert made.forecasts["mean"].tolist() == pytest.approx([10, 20] * 3)
 
@@ -73,6 +74,7 @@ def test_a_future_that_lacks_a_series_is_refused_before_any_part_is_written(tmp_
 
 @pytest.mark.parametrize("in_shards", [False, True])
 def test_made_up_dates_have_the_spacing_of_all_series(tmp_path, in_shards):
+    """The shops' rows are about 2 and 10 days apart, and the median over both is 6."""
     days = np.array([0, 1, 4, 6, 0, 9, 20, 30]) * np.timedelta64(1, "D")
     table = pd.DataFrame({"shop": list("aaaabbbb"), "date": DAYS[0] + days, "sales": 1.0})
     data = in_a_file(table, tmp_path) if in_shards else table
@@ -85,7 +87,7 @@ def test_a_lone_row_gets_the_date_of_its_week_like_the_totals_of_other_series(tm
     table = shops(a=list("xyz"), b=list("xyz"), c=list("xyz"))
     table = table[(table["shop"] != "c") | (table["date"] == DAYS[-1])]
     options = RUN | {"freq": "W", "duplicates": "sum", "out": tmp_path / "ahead"}
-    with pytest.warns(rf.RollfcWarning) as said:
+    with pytest.warns(rf.RollfcWarning, match="last total") as said:
         ahead = pd.read_parquet(rf.forecast(in_a_file(table, tmp_path), rf.Naive(), **options))
     assert ahead["ds"].dt.day.tolist() == [5, 12] * 3
     assert ["last total of 3 series" in str(warning.message) for warning in said] == [True]
