@@ -43,6 +43,7 @@ def ideal(seed, series=20, origins=40, horizon=3, common=0.3):
 
 
 def moved(table, name, by, columns=("mean", "q0.1", "q0.9")):
+    """Return the table as that of the model `name`, with `by` added to the `columns`."""
     return table.assign(model=name, **{column: table[column] + by for column in columns})
 
 
@@ -61,7 +62,8 @@ def test_the_parts_are_those_of_model_diagnostics():
 def least_pinball_loss(x, y, level):
     """By a linear programme over a rising value for each distinct forecast."""
     distinct, which = np.unique(x, return_inverse=True)
-    n, k = y.size, distinct.size
+    n = y.size
+    k = distinct.size
     equal = sparse.hstack([sparse.eye(k, format="csr")[which], sparse.eye(n), -sparse.eye(n)])
     rising = np.hstack([-np.diff(np.eye(k), axis=0), np.zeros((k - 1, 2 * n))])
     costs = np.concatenate([np.zeros(k), np.full(n, level), np.full(n, 1 - level)])
@@ -97,13 +99,22 @@ def test_the_parts_keep_their_digits_far_from_zero():
     np.testing.assert_allclose(found, expected, rtol=1e-4)
 
 
-def test_probabilities_split_the_brier_score():
+@pytest.fixture
+def probabilities():
+    """Chances of 0.2 and 0.9, whose events come with frequencies of 0.2 and 0.6."""
     chance = np.repeat([0.2, 0.9], 50)
     events = np.concatenate([np.arange(50) < 10, np.arange(50) < 30]).astype(float)
-    checked = rf.reliability(pd.DataFrame({"observed": events, "predicted": chance}))
-    (row,) = checked.table.to_dict("records")
+    return pd.DataFrame({"observed": events, "predicted": chance})
+
+
+def test_probabilities_split_the_brier_score(probabilities):
+    (row,) = rf.reliability(probabilities).table.to_dict("records")
     assert row["forecast"] == "probability"
     assert [row[name] for name in PARTS[:4]] == pytest.approx([0.245, 0.045, 0.04, 0.24])
+
+
+def test_the_curve_of_probabilities_shows_frequencies(probabilities):
+    checked = rf.reliability(probabilities)
     assert checked.plot().get_ylabel() == "Outcomes' frequency"
 
 
@@ -119,13 +130,16 @@ def test_a_run_is_checked_by_its_static_columns_and_scales(panel):
     )
 
 
-def test_too_few_cases_and_missing_ones_are_said():
+def test_a_group_with_too_few_cases_gets_only_its_score():
     table = ideal(0, series=1, origins=3, horizon=1)
     with pytest.warns(rf.RollfcWarning, match="NaN for 1 group with too few cases"):
         checked = rf.reliability(table)
     assert checked.table["miscalibration"].isna().all()
     assert checked.table["score"].notna().all()
     assert checked.plot("pit").texts[0].get_text() == "Too few cases"
+
+
+def test_cases_without_an_outcome_are_left_out_with_a_warning():
     table = ideal(0)
     with pytest.warns(rf.RollfcWarning, match="Left out: 7 cases without an outcome"):
         checked = rf.reliability(table.assign(y=table["y"].mask(table.index < 7)))
@@ -143,12 +157,13 @@ def test_too_few_cases_and_missing_ones_are_said():
         (lambda table: rf.reliability(table, "unique_id").plot(), "too many for one figure"),
     ],
 )
-def test_bad_input(call, message):
+def test_what_cannot_be_checked_or_drawn_is_refused(call, message):
     with pytest.raises(rf.InputError, match=message):
         call(ideal(0))
 
 
 def counts(kind, factor=1.0):
+    """Return forecasts of Poisson counts, which are calibrated if `factor` is 1."""
     rng = np.random.default_rng(0)
     rates = rng.uniform(0.2, 2, 4000)
     table = pd.DataFrame({"ds": range(rates.size), "y": rng.poisson(rates)})
@@ -172,22 +187,30 @@ def test_the_pit_of_counts_is_flat_only_for_calibrated_forecasts(kind):
 
 def test_quantiles_of_counts_have_no_fault_for_their_ties():
     assert "No fault is sure" in str(rf.reliability(counts("quantiles")))
+
+
+def test_a_low_quantile_of_counts_is_found_despite_the_ties():
     assert "90% quantile is too low" in str(rf.reliability(counts("quantiles", 0.4)))
 
 
-def test_the_bands_hold_under_overlap_and_common_shocks():
-    bars, bins = [], []
+def test_the_bands_of_the_pit_hold_under_overlap_and_common_shocks():
+    bars = []
+    for seed in range(40):
+        pit = pit_histogram(group_of(ideal(seed, common=0.5)))
+        bars += list(np.abs(pit.heights - 1) <= pit.margins)
+    assert np.mean(bars) >= 0.9
+
+
+def test_the_bands_of_the_curves_hold_under_overlap_and_common_shocks():
+    bins = []
     for seed in range(40):
         table = ideal(seed, common=0.5)
-        pit = pit_histogram(group_of(table))
-        bars += list(np.abs(pit.heights - 1) <= pit.margins)
         # A walk's own level says something of its later errors, so these levels are drawn apart.
         levels = np.random.default_rng(seed).normal(size=len(table)) - table["mean"]
-        table = moved(table, "A", levels, ("y", "mean", "q0.1", "q0.9"))
+        group = group_of(moved(table, "A", levels, ("y", "mean", "q0.1", "q0.9")))
         for name in ("mean", "q0.9"):
-            curve = reliability_curve(group_of(table), name)
+            curve = reliability_curve(group, name)
             bins += list((curve.lower <= curve.centres) & (curve.centres <= curve.upper))
-    assert np.mean(bars) >= 0.9
     assert np.mean(bins) >= 0.9
 
 
@@ -217,7 +240,7 @@ def test_the_intervals_of_samples_are_checked(spread, words):
     assert words in str(rf.reliability(table))
 
 
-def test_models_with_different_cases_do_not_compare():
+def test_models_with_different_cases_get_a_warning():
     table = ideal(0)
     with pytest.warns(rf.RollfcWarning, match="different forecasts"):
         rf.reliability(pd.concat([table, moved(table[100:], "B", 0)]))
@@ -229,6 +252,7 @@ def test_one_origin_names_no_fault():
 
 
 def report_of(table, tmp_path, **options):
+    """Return the report's page without its figures."""
     page = rf.combine(table).report(tmp_path / "report.html", **options).read_text("utf-8")
     return re.sub(r"<svg.*?</svg>", "", page, flags=re.DOTALL)
 
@@ -263,13 +287,22 @@ def test_the_report_seldom_finds_a_fault_in_ideal_forecasts(shape, tmp_path):
     assert sum(bool(A_FAULT.search(page)) for page in pages) <= 3
 
 
-@pytest.mark.parametrize("kind", ["curve", "pit", "parts"])
-def test_each_figure_has_panels_or_draws_on_given_axes(kind):
+@pytest.fixture(scope="module")
+def two_models():
+    """The second model's name would be a broken formula to matplotlib."""
     table = ideal(0)
-    checked = rf.reliability(pd.concat([table, moved(table, "$_b", 1)]))
-    assert len(checked.plot(kind).axes) == {"curve": 6, "pit": 2, "parts": 3}[kind]
+    return rf.reliability(pd.concat([table, moved(table, "$_b", 1)]))
+
+
+@pytest.mark.parametrize(("kind", "n_panels"), [("curve", 6), ("pit", 2), ("parts", 3)])
+def test_each_figure_has_its_panels(two_models, kind, n_panels):
+    assert len(two_models.plot(kind).axes) == n_panels
+
+
+@pytest.mark.parametrize("kind", ["curve", "pit", "parts"])
+def test_each_figure_draws_on_given_axes(two_models, kind):
     ax = pyplot.subplots()[1]
-    assert checked.plot(kind, ax) is ax
+    assert two_models.plot(kind, ax) is ax
     ax.figure.canvas.draw()
 
 
@@ -278,3 +311,38 @@ def test_the_calibration_of_a_table_is_that_of_its_run(panel):
     of_run, of_table = (rf.plot.calibration(given).lines for given in (bt, bt.forecasts))
     for found, expected in zip(of_table, of_run, strict=True):
         np.testing.assert_array_equal(found.get_xydata(), expected.get_xydata())
+
+
+def test_a_median_without_a_mean_is_checked_as_a_quantile():
+    table = ideal(0)[["y", "mean"]].rename(columns={"mean": "median"})
+    (row,) = rf.reliability(table).table.to_dict("records")
+    assert row["forecast"] == "q0.5"
+    assert row["score"] == pytest.approx((table["y"] - table["median"]).abs().mean() / 2)
+
+
+def test_a_table_with_only_another_kind_of_point_is_refused():
+    table = pd.DataFrame({"ds": [1, 2], "y": [1.0, 2], "minus_one_median": 1.0})
+    with pytest.raises(rf.InputError, match="no mean, quantile or probability to check"):
+        rf.reliability(table)
+
+
+def test_a_group_with_too_few_cases_gets_no_curve():
+    with pytest.warns(rf.RollfcWarning, match="too few cases"):
+        checked = rf.reliability(ideal(0, series=1, origins=3, horizon=1))
+    assert checked.plot(forecast="mean").texts[0].get_text() == "Too few cases"
+
+
+def test_faults_beyond_the_most_that_are_printed_are_counted(monkeypatch):
+    table = ideal(0, horizon=1, common=0).drop(columns=["q0.1", "q0.9"])
+    models = pd.concat([moved(table, name, 5, ["mean"]) for name in "ABC"])
+    monkeypatch.setattr("rollfc.comparison.reliability.result.MOST_PRINTED_FAULTS", 1)
+    said = str(rf.reliability(models))
+    assert said.count("too high") == 1
+    assert "There are 2 more faults." in said
+
+
+def test_a_notebook_shows_the_table_and_the_faults_with_names_as_text():
+    shown = rf.reliability(moved(ideal(0, horizon=1, common=0), "<b>", 5))._repr_html_()
+    assert "<th>miscalibration</th>" in shown
+    assert "&lt;b&gt;: its forecasts are too high" in shown
+    assert "<b>" not in shown

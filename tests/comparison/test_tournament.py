@@ -1,35 +1,25 @@
-"""The tournament and the tests of equal accuracy."""
+"""The tournament of all pairs of models: its ratios, skills, p-values and refusals."""
 
-import itertools
+import ast
+import re
+from functools import cache
 
+import hypothesis
 import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
+from simulated_scores import run, scores_table, simulated
 
 import rollfc as rf
-from rollfc.comparison.paired_tests import wilcoxon_pvalue
 
 seeds = st.integers(0, 2**32 - 1)
 
 
-def scores_table(seed=0, series=1, origins=60, horizon=1, spreads=(1, 1, 1.5), shock=0.0):
-    """Squared errors that overlap across horizons, and share a shock across series."""
-    rng = np.random.default_rng(seed)
-    size = (len(spreads), series, origins + horizon - 1)
-    shocks = (rng.normal(size=size) + shock * rng.normal(size=(size[0], 1, size[2]))) * np.array(
-        spreads
-    )[:, None, None]
-    errors = np.lib.stride_tricks.sliding_window_view(shocks, horizon, axis=-1).cumsum(axis=-1)
-    keys = [list("abcd")[: len(spreads)], range(series), range(origins), range(1, horizon + 1)]
-    index = pd.MultiIndex.from_product(keys, names=["model", "unique_id", "cutoff", "h"])
-    return pd.DataFrame({"squared_error": errors.ravel() ** 2}, index).reset_index()
-
-
-@pytest.mark.parametrize("include", [False, True])
-def test_hub_tournament_matches_scoringutils(reference, include):
+@pytest.mark.parametrize(("include", "suffix"), [(False, ""), (True, "_with_baseline")])
+def test_hub_tournament_matches_scoringutils(reference, include, suffix):
     p = rf.pairwise_comparison(
         pd.read_csv(reference / "hub_scores.csv"),
         by=["model", "target_type"],
@@ -40,38 +30,44 @@ def test_hub_tournament_matches_scoringutils(reference, include):
     r = pd.read_csv(reference / "hub_pairwise.csv")
     ours = r[["target_type", "model", "compare_against"]].merge(p.ratios).merge(p.skill)
     assert len(ours) == len(p.ratios) == len(r)
-    for name in (
-        "mean_scores_ratio",
-        "pval",
-        "adj_pval",
-        "relative_skill",
-        "scaled_relative_skill",
-    ):
-        np.testing.assert_allclose(
-            ours[name], r[name + "_with_baseline" * (include and "skill" in name)], rtol=1e-8
-        )
+    for name in ("mean_scores_ratio", "pval", "adj_pval"):
+        np.testing.assert_allclose(ours[name], r[name], rtol=1e-8)
+    for name in ("relative_skill", "scaled_relative_skill"):
+        np.testing.assert_allclose(ours[name], r[name + suffix], rtol=1e-8)
     assert p.test.startswith("Wilcoxon")
 
 
+@cache
+def ragged_tournament(seed):
+    """Return the scores of four models, each with gaps of its own, and their tournament.
+
+    The tests that use it draw the same seeds, so each tournament is made once.
+    """
+    table = scores_table(seed, spreads=(1, 2, 3, 4)).sample(frac=0.7, random_state=seed % 1000)
+    return table, rf.pairwise_comparison(table, baseline="b")
+
+
+@hypothesis.seed(0)
 @given(seeds)
 def test_ragged_ratios_skill_and_win_rates_equal_the_formulas(seed):
-    table = scores_table(seed, spreads=(1, 2, 3, 4)).sample(frac=0.7, random_state=seed % 1000)
+    table, p = ragged_tournament(seed)
     wide = table.pivot(index="cutoff", columns="model", values="squared_error")
     pairs = [[wide[[a, b]].dropna().to_numpy().T for b in wide] for a in wide]
     ratios = np.array([[own.mean() / other.mean() for own, other in row] for row in pairs])
     wins = np.array([[np.mean(own < other) for own, other in row] for row in pairs])
-    p = rf.pairwise_comparison(table, baseline="b")
     np.testing.assert_allclose(p.ratios["mean_scores_ratio"], ratios.ravel())
     skill = stats.gmean(ratios[:, [0, 2, 3]], axis=1)
     np.testing.assert_allclose(
         p.skill.iloc[:, 1:].T, [skill, skill / skill[1], wins.sum(axis=1) / 3]
     )
-    raw, adjusted = (
-        p.ratios.query("model < compare_against")
-        .sort_values("pval")[["pval", "adj_pval"]]
-        .to_numpy()
-        .T
-    )
+
+
+@hypothesis.seed(0)
+@given(seeds)
+def test_the_pvalues_are_adjusted_by_holms_method(seed):
+    _, p = ragged_tournament(seed)
+    pairs = p.ratios.query("model < compare_against").sort_values("pval")
+    raw, adjusted = pairs[["pval", "adj_pval"]].to_numpy().T
     np.testing.assert_allclose(
         adjusted, np.minimum(np.maximum.accumulate(raw * np.arange(6, 0, -1)), 1)
     )
@@ -90,42 +86,12 @@ def test_pairs_without_overlap_are_left_out_of_skill():
     assert p.ratios.query("n == 0")["mean_scores_ratio"].isna().tolist() == [True, True]
 
 
-@given(seeds, st.integers(2, 80), st.booleans())
-def test_wilcoxon_equals_scipy(seed, n, ties):
-    d = np.random.default_rng(seed).normal(0.3, 2, n)
-    d = np.append(d.round(), [0, 1]) if ties else d
-    method = "exact" if n < 50 and not ties else "approx"
-    assert wilcoxon_pvalue(d) == pytest.approx(
-        stats.wilcoxon(d, correction=True, method=method).pvalue
-    )
-
-
-@given(seeds, st.integers(1, 9))
-def test_small_permutation_tests_are_exact(seed, n):
-    a, b = np.random.default_rng(seed).integers(0, 4, (2, n))
-    sums = np.array(list(itertools.product((1, -1), repeat=n))) @ (a - b)
-    assert rf.permutation_test(a * 0.1, b * 0.1).pvalue == np.mean(
-        np.abs(sums) >= abs(np.sum(a - b))
-    )
-
-
-def test_random_sign_flips_approach_the_normal_limit():
-    d = np.random.default_rng(0).normal(0.03, 1, 1001)
-    result = rf.permutation_test(d, 0 * d, 99_999)
-    assert result.statistic == d.mean()
-    assert result.pvalue == pytest.approx(
-        2 * stats.norm.sf(abs(d.sum()) / np.linalg.norm(d)), abs=0.006
-    )
-    assert rf.permutation_test(d + 9, 0 * d).pvalue == 0.001
-
-
-def test_blocks_flip_as_one():
-    a = np.random.default_rng(0).normal(size=80)
-    summed = rf.permutation_test(a.reshape(8, 10).sum(axis=1), np.zeros(8)).pvalue
-    assert rf.permutation_test(a, 0 * a, blocks=10).pvalue == summed
-    assert rf.permutation_test(a, 0 * a, blocks=np.repeat(list("abcdefgh"), 10)).pvalue == summed
-    with pytest.warns(rf.RollfcWarning, match="Too few blocks"):
-        rf.permutation_test(a, 0 * a, blocks=20)
+def test_a_model_that_meets_no_other_has_no_skill():
+    table = simulated(0, origins=20, sizes=(1, 2, 3))
+    table["cutoff"] += 50 * (table["model"] == "c")
+    with pytest.warns(rf.RollfcWarning, match="Not compared.*'c'"):
+        skill = rf.pairwise_comparison(table).skill["relative_skill"]
+    assert skill.isna().tolist() == [False, False, True]
 
 
 @pytest.mark.parametrize("test", ["auto", "permutation", "wilcoxon"])
@@ -163,6 +129,13 @@ def test_the_default_test_is_honest_under_dependence(design, test):
     )
 
 
+@pytest.mark.slow
+def test_the_test_of_a_long_overlapping_series_uses_its_level():
+    tables = (simulated(seed, origins=150, horizon=12) for seed in range(600))
+    rejected = [rf.pairwise_comparison(table).ratios["pval"][1] < 0.05 for table in tables]
+    assert 0.025 <= np.mean(rejected) <= 0.08
+
+
 def test_too_few_blocks_are_said_plainly():
     p = rf.pairwise_comparison(scores_table(origins=10, horizon=6, spreads=(1, 5)))
     assert "too few independent blocks" in p.verdict
@@ -170,8 +143,17 @@ def test_too_few_blocks_are_said_plainly():
     assert p.ratios["pval"].isna().tolist() == [False, True, True, False]
 
 
+def test_a_lead_that_a_common_shock_could_explain_is_called_that():
+    table = scores_table(1, series=100, origins=3, horizon=3, spreads=(1, 1), shock=3)
+    p = rf.pairwise_comparison(table)
+    assert "cannot tell" in p.verdict
+    assert "they may move together" in p.verdict
+    assert rf.pairwise_comparison(table, blocks="series").ratios["pval"][1] == 0.002
+
+
 @pytest.mark.parametrize("dated", [True, False])
 def test_bootstrap_intervals_have_the_width_of_theory(dated):
+    """The logarithm of a ratio of two means of n squared normals has a variance of about 4 / n."""
     table = scores_table(origins=2000, spreads=(1, 2)).rename(
         columns={} if dated else {"cutoff": "day"}
     )
@@ -183,6 +165,37 @@ def test_bootstrap_intervals_have_the_width_of_theory(dated):
     )
     width = np.log(b["scaled_relative_skill_upper"] / b["scaled_relative_skill_lower"])
     assert width == pytest.approx(2 * 1.96 * np.sqrt(4 / 2000), rel=0.2)
+
+
+@pytest.mark.slow
+def test_skill_intervals_hold_under_a_common_shock():
+    covered = []
+    for seed in range(100):
+        table = scores_table(seed, series=30, origins=6, spreads=(1, 1), shock=1)
+        skill = rf.pairwise_comparison(table, baseline="a", n_bootstrap=1).skill.iloc[1]
+        covered.append(
+            skill["scaled_relative_skill_lower"] < 1 < skill["scaled_relative_skill_upper"]
+        )
+    assert np.mean(covered) >= 0.9
+
+
+@pytest.fixture
+def one_large_series():
+    """Mean is better on 90 small series, and Naive on the large one that comes last."""
+    rng = np.random.default_rng(0)
+    return [*10 + rng.normal(size=(90, 60)), 5000 + 100 * rng.normal(size=60).cumsum()]
+
+
+def test_the_tournament_says_when_the_verdict_names_another_leader(one_large_series):
+    bt = run(one_large_series, [rf.Mean(), rf.Naive()], n_origins=20)
+    of_run = bt.pairwise()
+    assert of_run.verdict.startswith("Naive is ahead")
+    for tournament in (of_run, rf.pairwise_comparison(bt.score().drop(columns="scaled_error"))):
+        assert "the leader is Mean" in tournament.notes[-1] and "size" in tournament.notes[-1]
+
+
+def test_the_tournament_has_no_note_when_the_verdict_agrees(one_large_series):
+    assert not run(one_large_series[:30], [rf.Mean(), rf.Naive()], n_origins=20).pairwise().notes
 
 
 @pytest.mark.parametrize(
@@ -216,70 +229,90 @@ def test_broken_tables_get_a_clear_message(change, options, message):
         rf.pairwise_comparison(change(scores_table()), **options)
 
 
+def test_stray_columns_are_named_with_a_unit_that_works():
+    """Timings differ between models, so taken as keys they leave no forecast to compare."""
+    table = simulated(0, origins=20, sizes=(1, 2, 3)).rename(columns={"cutoff": "task"})
+    seconds = np.random.default_rng(0).uniform(1, 9, 60)
+    table.insert(0, "training", seconds * (table["model"] == "a"))
+    for strayed in (table, table.assign(inference=seconds)):
+        for verb in (rf.compare, rf.pairwise_comparison):
+            with pytest.raises(rf.InputError, match="'training'") as refusal:
+                verb(strayed)
+            unit = ast.literal_eval(re.search(r"unit=(\[.*\])", str(refusal.value))[1])
+            assert (rf.pairwise_comparison(strayed, unit=unit).ratios["n"] == 20).all()
+
+
 @pytest.mark.parametrize(
-    ("key", "power", "options"),
+    ("change", "message"),
     [
-        ("h1_squared", 2, {}),
-        ("h3_absolute", 1, {"horizon": 3}),
-        ("h3_squared_bartlett", 2, {"horizon": 3, "variance": "bartlett"}),
+        (lambda t: t.rename(columns={"squared_error": "cost"}), "none of the usual scores"),
+        (lambda t: t.assign(wis=np.nan), "No forecast has a wis"),
+        (lambda t: t[["model", "squared_error"]], "No column says which forecast"),
+        (lambda t: t.assign(model=t["model"].mask(t.index == 7)), "Row 7 names no model"),
+        (
+            lambda t: t.query("(model == 'a') == (cutoff < 9) and model != 'c'"),
+            "No two models share.*Give the columns",
+        ),
+        (
+            lambda t: t.assign(cutoff=t["cutoff"].mask(t["cutoff"] == 7)),
+            "'cutoff' has missing values",
+        ),
+        (
+            lambda t: t.assign(cutoff="week " + t["cutoff"].astype(str)),
+            "must hold dates or numbers",
+        ),
+        (lambda t: t.assign(y=np.arange(len(t))), "different outcomes"),
     ],
 )
-def test_diebold_mariano_matches_r(hyndman, r_values, key, power, options):
-    rows, r = hyndman.dropna(), r_values["hyndman_dm_ets_vs_arima"][key]
-    result = rf.diebold_mariano(
-        *((rows["y"] - rows[name]).abs() ** power for name in ("ets", "arima")), **options
-    )
-    assert (result.statistic, result.pvalue) == pytest.approx(
-        (r["statistic"], r["pvalue"]), rel=1e-8
-    )
+def test_tables_that_do_not_identify_their_scores_are_refused(change, message):
+    with pytest.raises(rf.InputError, match=message):
+        rf.pairwise_comparison(change(scores_table()))
 
 
-def test_the_confidence_set_keeps_the_best_and_drops_the_worst():
-    sets = [
-        rf.model_confidence_set(
-            scores_table(seed, origins=150, horizon=2, spreads=(1, 1, 2)),
-            "squared_error",
-            n_bootstrap=199,
-        )
-        for seed in range(100)
-    ]
-    assert 0.82 <= np.mean([set(found) == {"a", "b"} for found in sets]) <= 0.97
-    assert not any("c" in found for found in sets)
+def test_cutoffs_may_be_categories():
+    table = scores_table()
+    found = rf.pairwise_comparison(table.astype({"cutoff": "category"}))
+    pd.testing.assert_frame_equal(found.ratios, rf.pairwise_comparison(table).ratios)
 
 
-def test_the_confidence_set_keeps_identical_models():
-    table = scores_table(spreads=(1,))
-    assert list(rf.model_confidence_set(pd.concat([table, table.assign(model="twin")]))) == [
-        "a",
-        "twin",
-    ]
+def test_a_test_across_series_is_withheld_on_one_series():
+    p = rf.pairwise_comparison(scores_table(), blocks="series")
+    assert any("takes at least two series" in note for note in p.notes)
+    assert p.ratios.query("model != compare_against")["pval"].isna().all()
 
 
-def test_a_lead_that_a_common_shock_could_explain_is_called_that():
-    table = scores_table(1, series=100, origins=3, horizon=3, spreads=(1, 1), shock=3)
+def test_too_few_forecasts_get_no_bootstrap_intervals():
+    table = scores_table(origins=5).rename(columns={"cutoff": "day"})
+    p = rf.pairwise_comparison(table, n_bootstrap=20)
+    assert "Too few forecasts for bootstrap intervals." in p.notes
+    assert p.skill["relative_skill_lower"].isna().all()
+
+
+def test_without_a_test_the_lead_is_only_stated():
+    p = rf.pairwise_comparison(scores_table(spreads=(1, 3)), test=None)
+    assert p.ratios[["pval", "adj_pval"]].isna().all(axis=None)
+    assert p.verdict.endswith("lower than that of b.")
+
+
+def test_too_few_permutations_for_the_pairs_get_a_note():
+    """The smallest p-value is 1 / 20, which Holm's method multiplies by the 3 pairs."""
+    p = rf.pairwise_comparison(scores_table(series=40, origins=1), n_permutations=19)
+    assert any(note.startswith("With 3 pairs, raise n_permutations") for note in p.notes)
+
+
+def test_of_negative_scores_the_most_negative_is_ahead():
+    table = scores_table(spreads=(1, 3))
+    table["loss"] = -table.pop("squared_error")
+    p = rf.pairwise_comparison(table, "loss")
+    assert p.verdict.startswith("b is ahead")
+    assert "The scores are negative, so a ratio above 1 is the better one." in p.notes
+
+
+def test_the_tournament_needs_no_forecast_that_all_models_share():
+    """The verdict, whose leader the tournament looks up, does need one."""
+    table = scores_table()
+    table["absolute_error"] = np.sqrt(table["squared_error"])
+    table = table[table["cutoff"] % 3 != table["model"].map({"a": 0, "b": 1, "c": 2})]
     p = rf.pairwise_comparison(table)
-    assert "cannot tell" in p.verdict
-    assert "they may move together" in p.verdict
-    assert rf.pairwise_comparison(table, blocks="series").ratios["pval"][1] == 0.002
-
-
-@pytest.mark.slow
-def test_sets_and_skill_intervals_hold_under_a_common_shock():
-    kept, covered = [], []
-    for seed in range(100):
-        table = scores_table(seed, series=30, origins=6, spreads=(1, 1), shock=1)
-        kept.append(len(rf.model_confidence_set(table, n_bootstrap=199)) == 2)
-        skill = rf.pairwise_comparison(table, baseline="a", n_bootstrap=1).skill.iloc[1]
-        covered.append(
-            skill["scaled_relative_skill_lower"] < 1 < skill["scaled_relative_skill_upper"]
-        )
-    assert np.mean(kept) >= 0.85
-    assert np.mean(covered) >= 0.9
-
-
-def test_the_confidence_set_is_withheld_on_too_few_origins_and_takes_a_block_length():
-    table = scores_table(origins=40, spreads=(1, 3, 3, 3))
-    assert list(rf.model_confidence_set(table)) == ["a"]
-    assert list(rf.model_confidence_set(table.rename(columns={"cutoff": "day"}))) == ["a"]
-    with pytest.warns(rf.RollfcWarning, match="No model is ruled out"):
-        assert len(rf.model_confidence_set(table, block_length=30)) == 4
+    assert (p.ratios.query("model != compare_against")["n"] == 20).all()
+    assert not any("the leader is" in note for note in p.notes)
