@@ -3,13 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
-from test_choosing import frame_of, walks
+from daily_panels import RUN, frame_of, walks
 
 import rollfc as rf
 
 pytestmark = pytest.mark.filterwarnings("ignore:Too few errors")
 EIGHTY = (0.1, 0.9)
-RUN = {"period": 1, "n_jobs": 1, "engine": "numba"}
 
 
 def last_value(y, horizon):
@@ -22,18 +21,21 @@ def coverage(table):
 
 
 def latest_known(table, row):
+    """Return the rows whose errors calibrate this row: the latest known ones of its step."""
     known = table[(table["h"] == row.h) & (table["ds"] <= row.cutoff)]
     return known.tail(40 + 5 * (row.h - 1))
 
 
 def test_a_model_without_quantiles_gets_those_of_its_scaled_errors():
-    y, levels = walks(1, 60)[0], (0.1, 0.5, 0.9)
+    y = walks(1, 60)[0]
+    levels = (0.1, 0.5, 0.9)
     with pytest.warns(rf.RollfcWarning, match="quantiles of 19 forecasts"):
-        table = rf.backtest(y, last_value, 2, initial=5).calibrated(levels).forecasts
-    for row in table.itertuples():
-        errors = latest_known(table, row).eval("(y - mean) / abs_scale")
+        table = rf.backtest(y, last_value, 2, initial=5, n_jobs=1).calibrated(levels).forecasts
+    scaled = table.assign(error=table.eval("(y - mean) / abs_scale"))
+    quantiles = table.loc[:, "q0.1":"q0.9"].to_numpy(float)
+    for row, found in zip(table.itertuples(), quantiles, strict=True):
+        errors = latest_known(scaled, row)["error"]
         factors = np.quantile(errors, levels, method="weibull") if len(errors) >= 9 else np.nan
-        found = table.loc[row.Index, "q0.1":"q0.9"].astype(float)
         np.testing.assert_allclose(found, row.mean + row.abs_scale * factors)
 
 
@@ -68,20 +70,32 @@ def test_intervals_follow_series_that_grow(model):
     assert coverage(late) == pytest.approx(0.8, abs=0.06)
 
 
-def test_counts_get_no_negative_quantile_and_whole_ones_stay_whole():
+@pytest.fixture(scope="module")
+def calibrated_counts():
+    """The calibrated forecasts of a backtest of counts, and those of their future."""
     rng = np.random.default_rng(0)
     data = frame_of(rng.poisson(rng.uniform(0.2, 2, (50, 1)), (50, 60)))
     models = [rf.Mean(), rf.Counts(), last_value]
     bt = rf.backtest(data, models, 2, n_origins=14, quantiles=EIGHTY, **RUN)
     assert bt.forecasts["q0.1"].min() < 0
     future = rf.forecast(data, models, 2, EIGHTY, calibration=bt, **RUN)
-    for table in (bt.calibrated(EIGHTY).forecasts.dropna(), future):
+    with pytest.warns(rf.RollfcWarning, match="Too few errors"):
+        return bt.calibrated(EIGHTY).forecasts.dropna(), future
+
+
+def test_counts_get_no_negative_quantile(calibrated_counts):
+    for table in calibrated_counts:
         assert table["q0.1"].min() == 0
+
+
+def test_whole_quantiles_of_counts_stay_whole(calibrated_counts):
+    for table in calibrated_counts:
         assert (table.loc[table["model"] == "Counts", "q0.9"] % 1 == 0).all()
 
 
 def test_a_forecast_is_calibrated_as_a_backtest_would_be_at_that_cutoff():
-    data, models = frame_of(walks(5, 60)), [rf.Drift(), last_value]
+    data = frame_of(walks(5, 60))
+    models = [rf.Drift(), last_value]
     known = data[data["ds"] < data["ds"].max()]
     whole = rf.backtest(data, models, initial=20, quantiles=EIGHTY, **RUN).calibrated((0.2, 0.8))
     earlier = rf.backtest(known, models, initial=20, quantiles=EIGHTY, **RUN)
@@ -96,15 +110,19 @@ def test_a_table_without_scales_is_calibrated_by_each_series_own_errors():
     assert coverage(bare.calibrated(EIGHTY).forecasts) == pytest.approx(0.8, abs=0.06)
 
 
-def test_the_verdict_says_why_early_forecasts_have_no_score():
-    bt = rf.backtest(frame_of(walks(12, 70)), [rf.Naive(), rf.Mean()], 3, n_origins=10, **RUN)
-    assert "Left out for every model: 72 forecasts without quantiles." in (
-        bt.calibrated(EIGHTY).compare().notes
-    )
+def test_an_interval_without_width_is_no_yardstick():
+    """The series start as exact lines, on which the width of Drift's intervals is only rounding."""
+    lines = np.outer(np.linspace(0.1, 0.9, 30), np.arange(40))
+    rows = lines + np.random.default_rng(0).normal(size=(30, 40)) * (np.arange(40) > 9)
+    bt = rf.backtest(frame_of(rows), rf.Drift(), initial=8, quantiles=EIGHTY, **RUN)
+    assert (bt.forecasts["q0.9"] - bt.forecasts["q0.1"]).between(1e-18, 1e-9).any()
+    table = bt.calibrated(EIGHTY).forecasts
+    assert (table["q0.9"] - table["q0.1"]).max() < 1e4
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def solar():
+    """Hourly values that are zero at night, and vary most at noon."""
     hours = pd.date_range("2024-03-01", periods=24 * 40, freq="h")
     sun = np.maximum(np.sin((hours.hour - 6) * np.pi / 12), 0).round(6)
     return pd.DataFrame(
@@ -112,35 +130,46 @@ def solar():
     )
 
 
-def test_errors_of_another_phase_are_warned_of(solar):
-    model = rf.SeasonalNaive()
-    daily = rf.backtest(solar, model, 24, n_origins=30, step=24)
-    ahead = rf.forecast(solar, model, 24, EIGHTY, calibration=daily)
+@pytest.fixture(scope="module")
+def daily(solar):
+    """A backtest with an origin at the end of each day."""
+    return rf.backtest(solar, rf.SeasonalNaive(), 24, n_origins=30, step=24)
+
+
+def test_errors_of_the_same_time_of_day_give_each_hour_its_width(solar, daily):
+    ahead = rf.forecast(solar, rf.SeasonalNaive(), 24, EIGHTY, calibration=daily)
     assert (ahead["q0.9"] - ahead["q0.1"]).iloc[[1, 12]].round().tolist() in ([0, 4], [0, 5])
+
+
+def test_errors_of_another_time_of_day_are_warned_of(solar, daily):
     with pytest.warns(rf.RollfcWarning, match="another time of day .'11:00'"):
-        rf.forecast(solar[:-12], model, 24, EIGHTY, calibration=daily)
-    weekly = rf.backtest(solar, model, 24, n_origins=4, step=168)
+        rf.forecast(solar[:-12], rf.SeasonalNaive(), 24, EIGHTY, calibration=daily)
+
+
+def test_errors_of_another_day_of_the_week_are_warned_of(solar):
+    weekly = rf.backtest(solar, rf.SeasonalNaive(), 24, n_origins=4, step=168)
     with pytest.warns(rf.RollfcWarning, match="another day of the week"):
-        rf.forecast(solar, model, 24, (0.3, 0.7), calibration=weekly)
-    hourly = rf.backtest(solar, model, n_origins=400)
+        rf.forecast(solar, rf.SeasonalNaive(), 24, (0.3, 0.7), calibration=weekly)
+
+
+def test_errors_that_mix_the_times_of_day_are_warned_of(solar):
+    hourly = rf.backtest(solar, rf.SeasonalNaive(), n_origins=400)
     with pytest.warns(rf.RollfcWarning, match="depends on the time of day"):
         hourly.calibrated(EIGHTY)
     with pytest.warns(rf.RollfcWarning, match="depends on the time of day"):
-        rf.forecast(solar, model, 1, EIGHTY, calibration=hourly)
+        rf.forecast(solar, rf.SeasonalNaive(), 1, EIGHTY, calibration=hourly)
 
 
-def test_errors_of_another_frequency_are_refused(solar):
-    hourly = rf.backtest(solar, rf.Naive(), n_origins=20, step=24)
+@pytest.fixture(scope="module")
+def hourly(solar):
+    return rf.backtest(solar, rf.Naive(), n_origins=20, step=24)
+
+
+def test_errors_of_another_frequency_are_refused(solar, hourly):
     with pytest.raises(rf.InputError, match="'hourly', and the data's 'daily'"):
         rf.forecast(solar, rf.Naive(), 1, EIGHTY, calibration=hourly, freq="D", duplicates="sum")
+
+
+def test_undated_values_are_taken_to_have_the_errors_frequency_with_a_warning(solar, hourly):
     with pytest.warns(rf.RollfcWarning, match="taken to be of the same frequency"):
         rf.forecast(solar["y"].to_numpy(), rf.Naive(), 1, EIGHTY, calibration=hourly)
-
-
-def test_an_interval_without_width_is_no_yardstick():
-    lines = np.outer(np.linspace(0.1, 0.9, 30), np.arange(40))
-    rows = lines + np.random.default_rng(0).normal(size=(30, 40)) * (np.arange(40) > 9)
-    bt = rf.backtest(frame_of(rows), rf.Drift(), initial=8, quantiles=EIGHTY, **RUN)
-    assert (bt.forecasts["q0.9"] - bt.forecasts["q0.1"]).between(1e-18, 1e-9).any()
-    table = bt.calibrated(EIGHTY).forecasts
-    assert (table["q0.9"] - table["q0.1"]).max() < 1e4

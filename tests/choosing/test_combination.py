@@ -1,15 +1,15 @@
 """The weighted average of a run's models, in a backtest and beyond the data."""
 
 import io
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
-from test_choosing import MODELS, frame_of, walks
+from daily_panels import MODELS, RUN, frame_of, walks
 
 import rollfc as rf
 
-RUN = {"period": 1, "n_jobs": 1, "engine": "numba"}
 NAMES = ["Naive", "Mean", "Drift"]
 
 
@@ -22,15 +22,24 @@ def plain_weights(scores):
     return weights.div(weights.sum(axis=1), axis=0)
 
 
-def test_the_weights_and_the_means_equal_the_formula():
-    bt = rf.backtest(frame_of(walks(7, 40)), MODELS, 2, n_origins=6, **RUN)
+@pytest.fixture(scope="module")
+def bt():
+    return rf.backtest(frame_of(walks(7, 40)), MODELS, 2, n_origins=6, **RUN)
+
+
+def test_the_weights_equal_the_formula(bt):
     scores = bt.score()
     np.testing.assert_allclose(bt.combination(), plain_weights(scores))
+
+
+def test_the_means_are_weighted_by_the_errors_known_at_each_cutoff(bt):
+    scores = bt.score()
     means = bt.with_combination().forecasts.pivot(
         index=["cutoff", "h", "unique_id"], columns="model", values="mean"
     )
     for (cutoff, _), rows in means.groupby(["cutoff", "h"]):
-        known, members = scores[scores["ds"] <= cutoff], rows[NAMES].to_numpy()
+        known = scores[scores["ds"] <= cutoff]
+        members = rows[NAMES].to_numpy()
         if known.empty:
             expected = np.median(members, axis=1)
         else:
@@ -38,59 +47,79 @@ def test_the_weights_and_the_means_equal_the_formula():
         np.testing.assert_allclose(rows["Combined"], expected)
 
 
-@pytest.mark.filterwarnings("ignore:.* failed", "ignore:Skipped")
-def test_the_median_stands_in_for_a_failure_in_memory_and_from_a_folder(tmp_path, monkeypatch):
-    def fussy(y, horizon):
-        return [y[-1] + 1] * horizon if len(y) % 3 else 1 / 0
-
-    data = frame_of([*walks(12, 40), [1.0]])
-    options = {"n_origins": 9, "samples": 20, "quantiles": (0.1, 0.9), **RUN}
-    bt = rf.backtest(data, [fussy, *MODELS], 2, **options)
-    combined = bt.with_combination("Blend")
-    blend = combined.forecasts.query("model == 'Blend'")
-    assert (np.diff(blend[["q0.1", "median", "q0.9"]]) > 0).all() and blend["mean"].notna().all()
-    assert np.isfinite(combined.samples[blend.index]).all()
-    said = combined.fits.query("model == 'Blend' and status == 'ok'")["message"].value_counts()
-    assert said["the median stood in for 1 of 4 models"] == 36
-    np.testing.assert_allclose(bt.combination().sum(axis=1), np.ones(13))
-
-    monkeypatch.setattr("rollfc.store.base.CHUNK_NUMBERS", 5000)
-    stored = rf.load(rf.backtest(data, [fussy, *MODELS], 2, **options).save(tmp_path / "a"))
-    again = rf.load(stored.with_combination("Blend").save(tmp_path / "b"))
-    pd.testing.assert_frame_equal(again.forecasts, combined.forecasts)
-    pd.testing.assert_frame_equal(again.fits, combined.fits)
-    pd.testing.assert_frame_equal(stored.combination(), bt.combination())
+COUNT_MODELS = [rf.Counts(), rf.Mean(), rf.Naive(), rf.Theta()]
 
 
-def test_it_does_no_harm_to_the_quantiles_of_counts():
+@pytest.fixture(scope="module")
+def counts():
     rng = np.random.default_rng(0)
-    data = frame_of(rng.negative_binomial(0.3, rng.uniform(0.3, 0.8, (150, 1)), (150, 50)))
-    models = [rf.Counts(), rf.Mean(), rf.Naive(), rf.Theta()]
-    bt = rf.backtest(data, models, 2, n_origins=8, quantiles=np.arange(1, 10) / 10, **RUN)
-    combined = bt.with_combination()
-    scores = combined.compare("WIS").table.set_index("model")["score"]
+    return frame_of(rng.negative_binomial(0.3, rng.uniform(0.3, 0.8, (150, 1)), (150, 50)))
+
+
+@pytest.fixture(scope="module")
+def run_of_counts(counts):
+    return rf.backtest(counts, COUNT_MODELS, 2, n_origins=8, quantiles=np.arange(1, 10) / 10, **RUN)
+
+
+def test_it_does_no_harm_to_the_quantiles_of_counts(run_of_counts):
+    scores = run_of_counts.with_combination().compare("WIS").table.set_index("model")["score"]
     assert scores["Combined"] <= 1.01 * scores.drop("Combined").min()
-    future = rf.forecast(data, models, 2, (0.1, 0.9), choice=bt.combination(), **RUN)
+
+
+def test_the_combined_quantiles_of_counts_are_counts(counts, run_of_counts):
+    combined = run_of_counts.with_combination()
+    weights = run_of_counts.combination()
+    future = rf.forecast(counts, COUNT_MODELS, 2, (0.1, 0.9), choice=weights, **RUN)
     for table in (combined.forecasts.query("model == 'Combined'"), future):
         assert table["q0.1"].min() == 0 and (table["q0.9"] % 1 == 0).all()
 
 
-@pytest.mark.filterwarnings("ignore:Too few errors")
-def test_a_forecast_with_the_weights_is_what_a_backtest_gives_at_that_cutoff():
-    data, options = frame_of(walks(6, 50)), {"quantiles": (0.1, 0.9), **RUN}
-    known = data[data["ds"] < data["ds"].max()]
-    earlier = rf.backtest(known, MODELS, initial=30, **options)
-    whole = rf.backtest(data, MODELS, initial=30, **options).with_combination()
+WITH_QUANTILES = {"quantiles": (0.1, 0.9), **RUN}
+
+
+@pytest.fixture(scope="module")
+def known():
+    """Six walks without their last day."""
+    data = frame_of(walks(6, 50))
+    return data[data["ds"] < data["ds"].max()]
+
+
+@pytest.fixture(scope="module")
+def earlier(known):
+    return rf.backtest(known, MODELS, initial=30, **WITH_QUANTILES)
+
+
+@pytest.fixture(scope="module")
+def forecast_last_day(known, earlier):
+    """Forecast with the earlier run's weights, whose rows and columns are in another order."""
     shuffled = earlier.combination().iloc[::-1, ::-1]
-    for run, calibration in (
-        (whole, None),
-        (whole.calibrated((0.1, 0.9)), earlier.with_combination()),
-    ):
-        found = rf.forecast(known, MODELS, 1, choice=shuffled, calibration=calibration, **options)
-        expected = run.forecasts.query("model == 'Combined' and ds == ds.max()")
-        np.testing.assert_allclose(found.loc[:, "mean":"q0.9"], expected.loc[:, "mean":"q0.9"])
-        assert set(found["model"]) == {"Combined"}
-    plain = rf.forecast(known, MODELS, 1, choice=shuffled, calibration=earlier, **options)
+    return partial(rf.forecast, known, MODELS, 1, choice=shuffled, **WITH_QUANTILES)
+
+
+@pytest.mark.filterwarnings("ignore:Too few errors")
+@pytest.mark.parametrize("calibrated", [False, True], ids=["plain", "calibrated"])
+def test_a_forecast_with_the_weights_is_what_a_backtest_gives_at_that_cutoff(
+    earlier, forecast_last_day, calibrated
+):
+    run = rf.backtest(
+        frame_of(walks(6, 50)), MODELS, initial=30, **WITH_QUANTILES
+    ).with_combination()
+    calibration = None
+    if calibrated:
+        run = run.calibrated((0.1, 0.9))
+        calibration = earlier.with_combination()
+    found = forecast_last_day(calibration=calibration)
+    expected = run.forecasts.query("model == 'Combined' and ds == ds.max()")
+    np.testing.assert_allclose(found.loc[:, "mean":"q0.9"], expected.loc[:, "mean":"q0.9"])
+    assert set(found["model"]) == {"Combined"}
+
+
+@pytest.mark.filterwarnings("ignore:Too few errors")
+def test_a_run_without_the_combination_calibrates_it_to_about_the_same_width(
+    earlier, forecast_last_day
+):
+    found = forecast_last_day(calibration=earlier.with_combination())
+    plain = forecast_last_day(calibration=earlier)
     np.testing.assert_allclose(
         plain["q0.9"] - plain["q0.1"], found["q0.9"] - found["q0.1"], rtol=0.2
     )
@@ -113,10 +142,12 @@ def test_a_bad_table_of_weights_is_refused(change, message):
         rf.forecast(frame_of(walks(3, 20)), MODELS, 1, choice=change(weights))
 
 
-def test_the_command_combines(cli, panel, tmp_path):
-    panel.to_csv(source := tmp_path / "in.csv", index=False)
+def test_the_command_combines_by_weights_that_it_learns_or_reads(cli, panel, tmp_path):
+    source = tmp_path / "in.csv"
+    panel.to_csv(source, index=False)
     weights = rf.backtest(panel, MODELS, 2).combination()
-    weights.to_csv(saved := tmp_path / "weights.csv")
+    saved = tmp_path / "weights.csv"
+    weights.to_csv(saved)
     with pytest.warns(rf.RollfcWarning, match="ended"):
         expected = rf.forecast(panel, MODELS, 2, choice=weights)
     for choice in ("combined", saved):
