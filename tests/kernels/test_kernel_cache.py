@@ -59,25 +59,41 @@ def test_another_build_has_its_own_files(fresh, monkeypatch):
 
 
 def test_a_build_depends_on_the_files_that_its_kernels_use(monkeypatch):
+    """`sign_flips` imports `scratch`, and `pairwise` does not."""
+
     def digests():
         cache.build_digest.cache_clear()
         return [cache.build_digest(f"rollfc.kernels.{name}") for name in ("sign_flips", "pairwise")]
 
-    before, read = digests(), Path.read_bytes
+    before = digests()
+    read = Path.read_bytes
+
+    def with_scratch_edited(path):
+        return read(path) + b"#" if path.stem == "scratch" else read(path)
+
     with monkeypatch.context() as patch:
-        patch.setattr(Path, "read_bytes", lambda path: read(path) + b"#" * (path.stem == "scratch"))
+        patch.setattr(Path, "read_bytes", with_scratch_edited)
         changed = digests()
     assert [old == new for old, new in zip(before, changed, strict=True)] == [False, True]
     assert digests() == before
 
 
-def test_a_cache_that_has_become_read_only_is_still_read(fresh, monkeypatch):
+@pytest.fixture
+def read_only(fresh, monkeypatch):
+    """The kernel is in the cache, and then no folder can be written any more."""
+
     def refuse(*_, **__):
         raise OSError(errno.EROFS, "Read-only file system")
 
     assert not is_loaded_from_disk(fresh())
     monkeypatch.setattr(tempfile, "TemporaryFile", refuse)  # Which is how Numba tries a folder.
+
+
+def test_a_cache_that_has_become_read_only_is_still_read(fresh, read_only):
     assert is_loaded_from_disk(fresh())
+
+
+def test_a_build_that_a_read_only_cache_lacks_is_compiled_in_place(fresh, read_only, monkeypatch):
     monkeypatch.setattr(cache, "build_digest", lambda module: "other")
     assert not fresh().awaits_first_build()
     assert not is_loaded_from_disk(fresh())

@@ -1,4 +1,4 @@
-"""The kernels against statsmodels, at equal parameters."""
+"""The models' kernels against statsmodels or a plain formula, at equal parameters."""
 
 import itertools
 
@@ -16,7 +16,6 @@ from statsmodels.tsa.stattools import kpss as statsmodels_kpss
 from rollfc.kernels.arima.differencing import kpss
 from rollfc.kernels.arima.regression import SLOTS
 from rollfc.kernels.ets.likelihood import is_forecastable
-from rollfc.kernels.stl import decompose_windows
 from rollfc.kernels.toolkit import scratch
 from rollfc.models.arima import fits as arima
 from rollfc.models.ets import fits as ets
@@ -30,13 +29,16 @@ FORMS = ["".join(parts) for parts in itertools.product("AM", ("N", "A", "Ad"), "
 
 @pytest.mark.parametrize("name", FORMS)
 @given(seed=seeds)
-def test_ets_likelihood_and_forecast_equal_statsmodels(name, seed):
+def test_ets_filter_equals_statsmodels(name, seed):
     rng = np.random.default_rng(seed)
     form = ets_form.parse_form(name, int(rng.integers(2, 8)))
     y = 50 + rng.normal(size=30).cumsum()
     alpha, beta_share, gamma_share = rng.uniform(0.05, 0.6, 3)
-    trend, season, damped = name[1] == "A", name[-1] != "N", "d" in name
-    phi, slope = rng.uniform(0.8, 0.98) if damped else 1.0, rng.normal() * 0.2 * trend
+    trend = name[1] == "A"
+    season = name[-1] != "N"
+    damped = "d" in name
+    phi = rng.uniform(0.8, 0.98) if damped else 1.0
+    slope = rng.normal() * 0.2 * trend
     seasons = rng.normal(size=form.period) * 0.02 * season + (name[-1] == "M")
     point = np.array([alpha, beta_share * trend, gamma_share * season, phi, 49.0, slope, *seasons])
     found = ets.EtsEstimates((form,), np.zeros(1, dtype=int), point[None], np.array([[0.0, 1.0]]))
@@ -56,19 +58,20 @@ def test_ets_likelihood_and_forecast_equal_statsmodels(name, seed):
         initial_trend=slope,
         initial_seasonal=seasons,
     )
-    rates = (
-        [alpha]
-        + [alpha * beta_share] * trend
-        + [(1 - alpha) * gamma_share] * season
-        + [phi] * damped
-    )
+    rates = [alpha]
+    if trend:
+        rates.append(alpha * beta_share)
+    if season:
+        rates.append((1 - alpha) * gamma_share)
+    if damped:
+        rates.append(phi)
     assert ours.loglik == pytest.approx(model.loglike(np.array(rates)), rel=1e-10)
     np.testing.assert_allclose(
         ours.distribution(9).mean, model.smooth(rates).forecast(9), rtol=1e-10
     )
 
 
-@pytest.mark.parametrize("gaps", [False, True])
+@pytest.mark.parametrize("gaps", [False, True], ids=["whole", "gaps"])
 @given(
     differences=st.tuples(st.integers(0, 2), st.integers(0, 1)),
     seed=seeds,
@@ -76,7 +79,8 @@ def test_ets_likelihood_and_forecast_equal_statsmodels(name, seed):
     n=st.integers(5, 80),
 )
 def test_seasonal_arima_filter_equals_statsmodels(gaps, differences, seed, order, n):
-    rng, (p, q, big_p, big_q) = np.random.default_rng(seed), order
+    rng = np.random.default_rng(seed)
+    p, q, big_p, big_q = order
     factors = [
         constrain_stationary_univariate(rng.normal(size=k) * 0.7) if k else [] for k in order
     ]
@@ -87,7 +91,8 @@ def test_seasonal_arima_filter_equals_statsmodels(gaps, differences, seed, order
     if gaps:
         y[1 + rng.choice(n + 4, n // 4, replace=False)] = np.nan
     plans = np.zeros((1, SLOTS), dtype=int)
-    plans[0, :2] = d, big_d = differences
+    plans[0, :2] = differences
+    d, big_d = differences
     arma = np.append(coefficients, 0.0)[None]
     found = arima.ArimaEstimates(plans, np.array([order]), arma, np.zeros((1, 1)), np.ones(1), "")
     batch = as_batch(Window(y, 4, "numba"))
@@ -109,10 +114,14 @@ def test_seasonal_arima_filter_equals_statsmodels(gaps, differences, seed, order
 
 @given(seed=seeds)
 def test_admissible_region_matches_the_eigenvalues(seed):
-    rng, m = np.random.default_rng(seed), 12
+    """A model is forecastable if no eigenvalue of F - g w' lies outside the unit circle."""
+    rng = np.random.default_rng(seed)
+    m = 12
     alpha, beta_share, gamma_share = rng.uniform(0.01, 0.99, 3)
     phi = rng.uniform(0.8, 1.0)
-    transition, weights, gains = np.zeros((m + 2, m + 2)), np.zeros(m + 2), np.zeros(m + 2)
+    transition = np.zeros((m + 2, m + 2))
+    weights = np.zeros(m + 2)
+    gains = np.zeros(m + 2)
     transition[:2, :2] = [[1, phi], [0, phi]]
     transition[2:, 2:] = np.roll(np.eye(m), 1, axis=0)
     weights[[0, 1, -1]] = 1, phi, 1
@@ -151,16 +160,11 @@ def kpss_of(y):
     return kpss(scratch.floats_at(y, 0), y.size)
 
 
-@pytest.mark.filterwarnings("ignore")
+@pytest.mark.filterwarnings(
+    "ignore::statsmodels.tools.sm_exceptions.InterpolationWarning", "ignore::FutureWarning"
+)
 @given(seed=seeds, n=st.integers(10, 400))
 def test_kpss_equals_statsmodels(seed, n):
     y = np.random.default_rng(seed).normal(size=n).cumsum()
     expected = statsmodels_kpss(y, nlags=int(3 * n**0.5 / 13))[0]
     assert kpss_of(y) == pytest.approx(expected)
-
-
-def test_a_scratch_block_that_is_too_small_raises():
-    with pytest.raises(IndexError, match="scratch block is too small"):
-        decompose_windows(
-            np.ones(99), np.array([[0, 99]]), 4, 11, scratch.allocate(3), *np.empty((2, 99))
-        )

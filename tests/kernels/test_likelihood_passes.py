@@ -31,7 +31,8 @@ def first_lanes(row, n):
 
 @numba.njit
 def derivatives(block, passes, scales, per_nudge, sums, curvature):
-    size, n = len(curvature), passes.shape[1]
+    size = len(curvature)
+    n = passes.shape[1]
     state = jacobian.new_jacobian(block, n, size)
     copy(floats_at(passes, 0), floats_at(state.rows, 0), passes.size)
     for i in range(len(passes)):
@@ -46,12 +47,14 @@ def derivatives(block, passes, scales, per_nudge, sums, curvature):
 @pytest.mark.parametrize("n", [1, 10, 31])
 @pytest.mark.parametrize("size", [1, 3, 4, 5, 6, 7, 8, 11, 12, 13, 14, 17])
 def test_gradient_and_curvature_are_those_of_the_scaled_differences(size, n):
-    rng, count = np.random.default_rng(size), -(-size // 7)
+    rng = np.random.default_rng(size)
+    count = -(-size // 7)  # Each pass has the point in its first lane, and seven nudged copies.
     per_nudge = np.array([0.0] + [1e7] * 7)
     nudges = np.sign(per_nudge) * 1e-7
     passes = rng.normal(size=(n, 1)) + nudges * rng.normal(size=(count, n, 8))
     scales = 1.3 + nudges * rng.normal(size=(count, 8))
-    sums, curvature = np.empty((count, 8)), np.empty((size, size))
+    sums = np.empty((count, 8))
+    curvature = np.empty((size, size))
     derivatives(scratch.allocate(300), passes, scales, per_nudge, sums, curvature)
     scaled = passes * scales[:, None]
     residuals = scaled[0, :, 0]
@@ -74,8 +77,11 @@ def test_a_nudged_power_is_the_power():
 
 @numba.njit
 def ets_passes(block, y, form, probes, rows, scales):
-    n, values, seasons = y.size, floats_at(y, 0), take_lanes(block, form.period)
-    errors, responses = take_floats(block, n), take_floats(block, n + form.period + 16)
+    n = y.size
+    values = floats_at(y, 0)
+    seasons = take_lanes(block, form.period)
+    errors = take_floats(block, n)
+    responses = take_floats(block, n + form.period + 16)
     mean = np.exp(np.log(y).mean())
     problem = passes.EtsProblem(
         form, n, n, values, 0.0, values, values, mean, seasons, errors, responses, errors
@@ -95,7 +101,8 @@ def plain_ets_residuals(y, form, point):
     seasons[-1] = (form.period if is_ratio else 0) - sum(seasons[:-1])
     means = []
     for value in y:
-        base, season = level + phi * trend, seasons.pop(0)
+        base = level + phi * trend
+        season = seasons.pop(0)
         means.append(base * season if is_ratio else base + season)
         level = alpha * (value / season if is_ratio else value - season) + (1 - alpha) * base
         trend = beta_share * (level - base) + phi * trend
@@ -113,21 +120,25 @@ def plain_ets_residuals(y, form, point):
     [(NONE, 1), (ADDITIVE, 2), (ADDITIVE, 7), (ADDITIVE, 12), (MULTIPLICATIVE, 7)],
 )
 def test_ets_passes_give_the_textbooks_residuals_and_their_derivatives(n, error, season, period):
-    rng, form = np.random.default_rng(n), Form(error, DAMPED, season, period)
+    rng = np.random.default_rng(n)
+    form = Form(error, DAMPED, season, period)
     y = rng.normal(20, 1, n)
     states = rng.normal(1, 0.02, period) if season == MULTIPLICATIVE else rng.normal(0, 2, period)
     point = np.array([0.3, 0.2, 0.0 if season == NONE else 0.1, 0.9, 19.5, 0.1, *states])
     free = [slot for slot in range(5 + period) if slot != 2 or season != NONE]
     nudges = 1e-7 * rng.uniform(1, 3, len(free))
+    # [pass, parameter, lane]: each lane but the first has one parameter nudged.
     probes = np.tile(point[:, None], (-(-len(free) // 7), 1, 8))
     for place, slot in enumerate(free):
         probes[place // 7, slot, place % 7 + 1] += nudges[place]
-    rows, scales = np.empty((len(probes), n, 8)), np.empty((len(probes), 8))
+    rows = np.empty((len(probes), n, 8))
+    scales = np.empty((len(probes), 8))
     ets_passes(scratch.allocate(2 * n + 120), y, form, probes, rows, scales)
 
     expected = plain_ets_residuals(y, form, point)
     for place, (slot, nudge) in enumerate(zip(free, nudges, strict=True)):
-        index, lane = place // 7, place % 7 + 1
+        index = place // 7
+        lane = place % 7 + 1
         residuals = rows[index, :, 0] * scales[index, 0]
         nudged = (rows[index, :, 0] + rows[index, :, lane]) * scales[index, lane]
         step = 1e-5 * np.eye(point.size)[slot]
@@ -138,9 +149,11 @@ def test_ets_passes_give_the_textbooks_residuals_and_their_derivatives(n, error,
 
 @numba.njit
 def arma_errors(block, y, level, order, period, factors, exact, as_rows):
-    model, out = arma.new_filter(block, y.size, period, order), take_lanes(block, y.size)
+    model = arma.new_filter(block, y.size, period, order)
+    out = take_lanes(block, y.size)
     for lag in range(1, arma.widest_factor(order) + 1):
-        model.ar.plain[lag], model.ma.plain[lag] = splat(factors[0, lag]), splat(factors[1, lag])
+        model.ar.plain[lag] = splat(factors[0, lag])
+        model.ma.plain[lag] = splat(factors[1, lag])
         model.ar.seasonal[lag] = splat(factors[2, lag])
         model.ma.seasonal[lag] = splat(factors[3, lag])
     for t in range(y.size):
@@ -154,7 +167,8 @@ def drawn_arma(seed):
     """Most orders suit one of the loops by factors, and some suit none."""
     rng = np.random.default_rng(seed)
     order = arma.Order(*rng.integers(0, [7, 7, 3, 4]).tolist())
-    period, y = int(rng.choice([2, 3, 7])), rng.normal(size=rng.integers(22, 400))
+    period = int(rng.choice([2, 3, 7]))
+    y = rng.normal(size=rng.integers(22, 400))
     factors = np.column_stack([np.ones(4), rng.uniform(-0.16, 0.16, (4, 6))])
     ar, ma = (
         np.convolve(
@@ -166,24 +180,25 @@ def drawn_arma(seed):
     return y, (order, period, factors), ar, ma
 
 
-@pytest.mark.parametrize("as_rows", [False, True])
+@pytest.mark.parametrize("as_rows", [False, True], ids=["level", "regressors"])
 def test_conditional_errors_are_a_linear_filter(as_rows):
     for seed in range(300):
         y, (order, period, factors), ar, ma = drawn_arma(seed)
         x = lfilter(ar, 1, y - 0.6)
         x[: order.p + period * order.seasonal_p] = 0
         block = scratch.allocate(2000)
-        found, _ = arma_errors(block, y, 0.6, order, period, factors, False, as_rows)
+        found, _ = arma_errors(block, y, 0.6, order, period, factors, exact=False, as_rows=as_rows)
         np.testing.assert_allclose(found, lfilter([1], ma, x), atol=1e-12)
 
 
-@pytest.mark.parametrize("as_rows", [False, True])
+@pytest.mark.parametrize("as_rows", [False, True], ids=["level", "regressors"])
 def test_exact_errors_are_those_of_the_covariances_cholesky_factor(as_rows):
     for seed in range(150):
         y, model, ar, ma = drawn_arma(seed)
         weights = lfilter(ma, ar, np.eye(1, 3000)[0])
         covariances = [weights[lag:] @ weights[: weights.size - lag] for lag in range(y.size)]
         lower = np.linalg.cholesky(toeplitz(covariances))
-        found, factor = arma_errors(scratch.allocate(2000), y, 0.6, *model, True, as_rows)
+        block = scratch.allocate(2000)
+        found, factor = arma_errors(block, y, 0.6, *model, exact=True, as_rows=as_rows)
         np.testing.assert_allclose(found, np.linalg.solve(lower, y - 0.6), atol=1e-8)
         assert factor == pytest.approx(np.exp(np.log(np.diag(lower)).mean()), abs=1e-10)
