@@ -17,7 +17,8 @@ def pump(source, sink, outage):
 
 
 if __name__ == "__main__":
-    port, outage = int(sys.argv[1]), Path(sys.argv[2])
+    port = int(sys.argv[1])
+    outage = Path(sys.argv[2])
     server = socket.create_server(("127.0.0.1", 0))
     print(server.getsockname()[1], flush=True)
     while True:

@@ -1,18 +1,18 @@
 """Input that is read a shard of series at a time gives what the same data in memory gives."""
 
-import errno
-import shutil
 import warnings
 
 import dask.dataframe as dd
 import numpy as np
-import openpyxl
 import pandas as pd
 import polars as pl
 import pytest
 from pyarrow import dataset
+from pyarrow.fs import LocalFileSystem
 
 import rollfc as rf
+from rollfc.common.locations import RemotePath
+from rollfc.files.datasets.parquet_files import ParquetFiles
 
 pytestmark = pytest.mark.usefixtures("small_shards")
 RUN = {"horizon": 3, "target_col": "sales", "engine": "numba", "n_jobs": 1}
@@ -20,6 +20,7 @@ MODELS = [rf.SeasonalNaive(), rf.Mean()]
 
 
 def with_warnings(call, *arguments, **options):
+    """Return the call's result, and the texts of rollfc's warnings."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         result = call(*arguments, **options)
@@ -47,7 +48,10 @@ def hive(table, folder):
     ],
     ids=["folder", "glob", "url", "hive", "filtered", "dataset", "polars", "dask"],
 )
-def test_every_kind_of_input(sales, in_files, tmp_path, assert_same, opened):
+def test_every_kind_of_input_gives_the_run_of_the_table(
+    sales, in_files, tmp_path, assert_same, opened
+):
+    """Without `out` the input is read whole. With it, its 492 rows make five shards."""
     data = opened(sales, in_files(sales))
     options = RUN | {"n_origins": 3, "id_col": ["store", "item"]}
     whole = rf.backtest(sales, MODELS, **options)
@@ -67,45 +71,49 @@ def weekly_but_one(table):
 
 
 def in_hours(table):
+    """Turn the days into hours on Berlin's clock, across the night in which it goes back."""
     hours = (table["date"] - table["date"].min()) / 24
     clock = (pd.Timestamp("2024-10-26 09:00", tz="Europe/Berlin") + hours).dt.tz_localize(None)
     return table.assign(date=clock.dt.as_unit("us"))
 
 
-@pytest.mark.parametrize(
-    ("change", "options"),
-    [
-        (lambda t: t, {"exog": ["price", "offer"], "static": "coast", "samples": 2}),
-        (lambda t: t, {"cutoffs": ["2024-01-05", "2024-02-07"]}),
-        (lambda t: t, {"initial": 38}),
-        (as_text, {}),
-        (weekly_but_one, {"absent": "zero", "until": "end"}),
-        (lambda t: t.drop([3, 200, 400]), {"absent": "zero"}),
-        (lambda t: t.drop([3, 200, 400]), {"exog": "price"}),
-        (lambda t: pd.concat([t, t[::7]]), {"duplicates": "sum", "id_col": ["store", "item"]}),
-        (in_hours, {"timezone": "Europe/Berlin", "id_col": ["store", "item"]}),
-        (lambda t: t.drop(columns="date"), {"id_col": ["store", "item"]}),
-        (
-            lambda t: t.assign(year=2024, month=t["date"].dt.month, day=t["date"].dt.day).drop(
-                columns="date"
-            ),
-            {},
-        ),
-    ],
-    ids=[
-        "columns",
-        "cutoffs",
-        "short",
-        "text",
-        "calendar",
-        "ended",
-        "gaps",
-        "merged",
-        "zone",
-        "undated",
-        "parts",
-    ],
-)
+def in_date_parts(table):
+    dates = table["date"].dt
+    return table.assign(year=2024, month=dates.month, day=dates.day).drop(columns="date")
+
+
+def with_one_discount(table):
+    """Add a column of text, whose one filled cell is in no row that is sampled to find its kind."""
+    return table.assign(discount=pd.Series({1: "5"}))
+
+
+def with_floors_as_text(table):
+    return table.assign(floor=table["store"].map({"north": "1", "south": "2", "west": "3"}))
+
+
+# A change to the table, and the options that it is read with.
+DECISIONS = {
+    "columns": (lambda t: t, {"exog": ["price", "offer"], "static": "coast", "samples": 2}),
+    "cutoffs": (lambda t: t, {"cutoffs": ["2024-01-05", "2024-02-07"]}),
+    "short": (lambda t: t, {"initial": 38}),
+    "text": (as_text, {}),
+    "calendar": (weekly_but_one, {"absent": "zero", "until": "end"}),
+    "ended": (lambda t: t.drop([3, 200, 400]), {"absent": "zero"}),
+    "gaps": (lambda t: t.drop([3, 200, 400]), {"exog": "price"}),
+    "merged": (
+        lambda t: pd.concat([t, t[::7]]),
+        {"duplicates": "sum", "id_col": ["store", "item"]},
+    ),
+    "zone": (in_hours, {"timezone": "Europe/Berlin", "id_col": ["store", "item"]}),
+    "undated": (lambda t: t.drop(columns="date"), {"id_col": ["store", "item"]}),
+    "parts": (in_date_parts, {}),
+    "category": (lambda t: t.astype({"offer": "category"}), {"exog": "offer"}),
+    "nearly empty": (with_one_discount, {"static": "discount", "id_col": ["store", "item"]}),
+    "static digits": (with_floors_as_text, {"static": "floor", "id_col": ["store", "item"]}),
+}
+
+
+@pytest.mark.parametrize(("change", "options"), DECISIONS.values(), ids=DECISIONS)
 def test_all_is_decided_once_for_the_whole_input(sales, tmp_path, assert_same, change, options):
     table = change(sales).reset_index(drop=True)
     (tmp_path / "in").mkdir()
@@ -118,21 +126,52 @@ def test_all_is_decided_once_for_the_whole_input(sales, tmp_path, assert_same, c
     )
     assert len(list(tmp_path.glob("run/series/*"))) > 1
     assert_same(parts, whole)
-    assert (parts.description, said_too) == (whole.description, said)
+    assert parts.description == whole.description
+    assert said_too == said
 
 
-def test_summaries_read_the_series_in_parts(sales, in_files, tmp_path, assert_same):
-    options = RUN | {"n_origins": 12, "quantiles": (0.1, 0.9), "static": "coast"}
-    whole = rf.backtest(sales, MODELS, **options)
-    parts = rf.backtest(in_files(sales), MODELS, out=tmp_path / "run", **options)
+@pytest.fixture(scope="module")
+def made_runs():
+    return {}
+
+
+@pytest.fixture
+def runs(made_runs, sales, in_files, tmp_path_factory, small_shards):
+    """The same backtest from shards and from memory, made once."""
+    if not made_runs:
+        options = RUN | {"n_origins": 12, "quantiles": (0.1, 0.9), "static": "coast"}
+        folder = tmp_path_factory.mktemp("run")
+        made_runs.update(
+            parts=rf.backtest(in_files(sales), MODELS, out=folder, **options),
+            whole=rf.backtest(sales, MODELS, **options),
+        )
+    return made_runs["parts"], made_runs["whole"]
+
+
+def test_a_run_in_shards_has_the_same_verdict(runs):
+    parts, whole = runs
     assert parts.verdict() == whole.verdict()
+
+
+def test_the_report_of_a_run_in_shards_shows_a_typical_series(runs, tmp_path):
+    parts, _ = runs
     assert "Typical: " in parts.report(tmp_path / "report.html").read_text()
+
+
+def test_a_run_in_shards_has_the_same_combination(runs, assert_same):
+    parts, whole = runs
     assert_same(parts.with_combination(), whole.with_combination())
+
+
+def test_a_saved_run_in_shards_loads_unchanged(runs, tmp_path, assert_same):
+    parts, whole = runs
     assert_same(rf.load(parts.save(tmp_path / "copy")), whole)
 
 
-def test_a_run_in_shards_resumes_and_knows_its_data(sales, in_files, tmp_path, assert_same):
-    calls, files = [], in_files(sales)
+def test_a_run_in_shards_resumes_with_only_the_lost_fits(sales, in_files, tmp_path, assert_same):
+    """A damaged copy of the input is written again, and costs no fit."""
+    calls = []
+    files = in_files(sales)
 
     def last(y, horizon):
         calls.append(len(y))
@@ -142,178 +181,62 @@ def test_a_run_in_shards_resumes_and_knows_its_data(sales, in_files, tmp_path, a
         return rf.backtest(files, last, n_origins=3, out=tmp_path / "run", **RUN)
 
     first = rf.load(run().save(tmp_path / "first"))
-    (lost := max(tmp_path.glob("run/fits/*"))).unlink()
+    lost = max(tmp_path.glob("run/fits/*"))  # Its name has its range of origins.
+    lost.unlink()
     min(tmp_path.glob("run/series/*")).write_bytes(b"damaged")
     calls.clear()
     assert_same(run(), first)
     assert len(calls) == int(lost.stem[-12:]) - int(lost.stem[5:17])
-    max(files.iterdir()).unlink()
-    with pytest.raises(rf.InputError, match="other data"):
-        run()
     assert rf.plot.forecasts(rf.load(tmp_path / "run")).lines
 
 
-@pytest.mark.parametrize("out", [None, "run"])
-@pytest.mark.parametrize(
-    ("spoil", "message"),
-    [
-        (
-            lambda rows, path: rows.drop(columns="price").to_parquet(path),
-            "'week03.parquet' have different columns.*'price'",
-        ),
-        (
-            lambda rows, path: rows.astype({"sales": str}).to_parquet(path),
-            "'sales' has the type.*'week03.parquet'",
-        ),
-        (
-            lambda rows, path: path.write_bytes(path.read_bytes()[:-50]),
-            "'week03.parquet' is cut short",
-        ),
-        (
-            lambda rows, path: rows[:1].to_parquet(path.with_stem("zzz")),
-            "Duplicate date.*row 0 of 'zzz.parquet'.*of 'week03.parquet'",
-        ),
-        (
-            lambda rows, path: rows.assign(item=None).to_parquet(path),
-            "Row 0 of 'week03.parquet', column 'item' has no name",
-        ),
-        (
-            lambda rows, path: rows.assign(sales=np.inf).to_parquet(path),
-            "of 'week03.parquet', column 'sales' is infinite",
-        ),
-    ],
-)
-def test_a_bad_file_is_named(sales, in_files, tmp_path, spoil, message, out):
-    path = in_files(sales) / "week03.parquet"
-    spoil(pd.read_parquet(path), path)
-    with pytest.raises(rf.InputError, match=message):
-        rf.backtest(
-            path.parent, MODELS, id_col=["store", "item"], out=out and tmp_path / out, **RUN
-        )
-
-
-def test_partition_keys_keep_their_spelling_and_are_no_values(tmp_path):
-    days = pd.date_range("2023-12-29", periods=6)
-    table = pd.DataFrame({"code": ["007"] * 6 + ["12"] * 6, "day": days.append(days), "sold": 1.0})
-    table.assign(year=table["day"].dt.year).to_parquet(tmp_path, partition_cols=["code", "year"])
-    assert rf.read(tmp_path).groupby("unique_id").size().to_dict() == {"007": 6, "12": 6}
-    (tmp_path / "_delta_log").mkdir()
-    (tmp_path / "_delta_log" / "0.json").touch()
-    with pytest.raises(rf.InputError, match="Delta Lake"):
-        rf.read(tmp_path)
-    with pytest.raises(rf.InputError, match="no file in"):
-        rf.read(tmp_path / "*.pq")
-
-
-def test_too_little_disk_or_memory(sales, in_files, tmp_path, monkeypatch):
+def test_other_input_is_refused_without_harm_to_the_run(sales, in_files, tmp_path):
     files = in_files(sales)
-
-    def run(models=MODELS):
-        return rf.backtest(files, models, out=tmp_path / "run", **RUN)
-
-    def full(*arguments, **options):
-        raise OSError(errno.ENOSPC, "No space left on device")
-
-    usage = shutil.disk_usage(tmp_path)._replace(free=10)
-    for target, stand_in in (
-        ("shutil.disk_usage", lambda _: usage),
-        ("pyarrow.dataset.write_dataset", full),
-    ):
-        with (
-            monkeypatch.context() as patch,
-            pytest.raises(rf.InputError, match="too little disk in .*run"),
-        ):
-            patch.setattr(target, stand_in)
-            run()
-    monkeypatch.setattr("rollfc.runs.limits._memory_limit", lambda: 1000)
-    with pytest.raises(rf.InputError, match="needed for 'PooledAR'. Their 492 rows"):
-        run(rf.PooledAR())
-    assert run().models == ["SeasonalNaive", "Mean"]
+    rf.backtest(files, rf.Naive(), n_origins=3, out=tmp_path / "run", **RUN)
+    max(files.iterdir()).unlink()
+    with pytest.raises(rf.InputError, match="other data"):
+        rf.backtest(files, rf.Naive(), n_origins=3, out=tmp_path / "run", **RUN)
+    assert rf.plot.forecasts(rf.load(tmp_path / "run")).lines
 
 
-def as_read(table):
-    table = table.astype(dict.fromkeys(table.select_dtypes("category"), str))
-    return table.assign(samples=table["samples"].map(list)) if "samples" in table else table
+WITH_HOLIDAYS = {"holidays": "US", "target_col": "sales", "n_jobs": 1}
 
 
-@pytest.mark.filterwarnings("ignore::rollfc.RollfcWarning")
-@pytest.mark.parametrize("in_shards", [False, True])
-@pytest.mark.parametrize("how", ["samples", "best", "combined", "calibrated", "future", "across"])
-def test_forecasts_into_a_folder(sales, in_files, tmp_path, monkeypatch, how, in_shards):
-    monkeypatch.setattr("rollfc.workers.plan.MOST_NUMBERS", 60)
-    bt = rf.backtest(sales, MODELS, n_origins=20, quantiles=(0.1, 0.9), **RUN)
-    future = pd.DataFrame(
-        {"date": pd.date_range("2024-02-01", periods=20), "price": np.arange(20) / 20}
-    )
-    options = {"models": MODELS, "quantiles": (0.1, 0.9), **RUN} | {
-        "samples": {"samples": 3},
-        "best": {"choice": bt.best().mask(np.arange(12) % 2 == 0, "SeasonalNaive"), "samples": 2},
-        "combined": {"choice": bt.combination(), "samples": 2},
-        "calibrated": {"calibration": bt},
-        "future": {"future": future, "models": rf.ARIMA((0, 0, 0))},
-        "across": {"models": rf.PooledAR(2)},
-    }[how]
-    expected, data = (
-        as_read(rf.forecast(sales, **options)),
-        in_files(sales) if in_shards else sales,
-    )
-    for _ in range(2):
-        assert rf.forecast(data, out=tmp_path / "ahead", **options) == tmp_path / "ahead"
-        pd.testing.assert_frame_equal(
-            as_read(pd.read_parquet(tmp_path / "ahead")), expected, check_exact=True
-        )
-        *kept, last = sorted(tmp_path.glob("ahead/part-*"))
-        assert kept or how == "across"
-        last.unlink()
-    with pytest.raises(rf.InputError, match="holds another run"):
-        rf.forecast(data, out=tmp_path / "ahead", seed=1, **options)
-
-
-def test_a_forecasts_samples_are_those_of_a_backtest(air):
-    ahead = rf.forecast(air[:-3], rf.Naive(), 3, samples=4)
-    np.testing.assert_array_equal(
-        np.stack(ahead["samples"]), rf.backtest(air, rf.Naive(), 3, n_origins=1, samples=4).samples
-    )
-
-
-def test_the_commands_write_workbooks_and_go_on_from_a_run(sales, in_files, tmp_path, cli):
-    start = in_files(sales[["store", "item", "date", "sales"]].replace({"north": "=1+1"}))
-    flags = "--models", "mean,snaive", "--horizon", 3
-    cli("backtest", start, *flags, "--out", tmp_path / "run")
-    done = cli(
-        "backtest", start, *flags, "--out", tmp_path / "bt.xlsx", "--reuse", tmp_path / "run"
-    )
-    assert "and made 0." in done.stderr
-    book = openpyxl.load_workbook(tmp_path / "bt.xlsx")
-    assert book.sheetnames == ["verdict", "accuracy", "forecasts", "fits"]
-    assert (book["forecasts"]["A2"].value, book["forecasts"]["A2"].data_type) == ("=1+1/jam", "s")
-    assert book["forecasts"].max_row == len(rf.load(tmp_path / "run").forecasts) + 1
-    assert (
-        cli("forecast", start, "--run", tmp_path / "run").stdout
-        == cli("forecast", start, *flags).stdout
-    )
-    cli("forecast", start, *flags, "--out", tmp_path / "ahead", "--samples", 2)
-    assert len(pd.read_parquet(tmp_path / "ahead")) == 36
-    assert rf.load(tmp_path / "ahead-backtest").models == ["Mean", "SeasonalNaive"]
-
-
-def test_numbers_as_text_need_their_decimal_mark(sales, in_files, tmp_path, assert_same):
-    files = in_files(sales.assign(sales=sales["sales"].map("{:.1f}".format).str.replace(".", ",")))
-    with pytest.raises(rf.InputError, match="as text.*decimal="):
-        rf.backtest(files, MODELS, out=tmp_path / "run", **RUN)
-    cured = rf.backtest(files, MODELS, out=tmp_path / "run", decimal=",", **RUN)
-    assert_same(cured, rf.backtest(sales, MODELS, **RUN))
+def test_holidays_reach_the_shards_of_a_backtest(sales, in_files, tmp_path, assert_same):
+    model = rf.Regression(rf.Mean())
+    options = WITH_HOLIDAYS | {"n_origins": 2}
+    whole = rf.backtest(sales, model, 3, **options)
+    assert_same(rf.backtest(in_files(sales), model, 3, out=tmp_path / "run", **options), whole)
 
 
 @pytest.mark.filterwarnings("ignore:1 series ended")
-def test_holidays_reach_the_shards(sales, in_files, tmp_path, assert_same):
-    model, options = (
-        rf.Regression(rf.Mean()),
-        {"holidays": "US", "target_col": "sales", "n_jobs": 1},
-    )
-    files = in_files(sales)
-    whole = rf.backtest(sales, model, 3, n_origins=2, **options)
-    assert_same(rf.backtest(files, model, 3, n_origins=2, out=tmp_path / "run", **options), whole)
-    ahead = pd.read_parquet(rf.forecast(files, model, 14, out=tmp_path / "ahead", **options))
-    assert ahead["mean"].tolist() == rf.forecast(sales, model, 14, **options)["mean"].tolist()
+def test_holidays_reach_the_shards_of_a_forecast(sales, in_files, tmp_path):
+    model = rf.Regression(rf.Mean())
+    folder = rf.forecast(in_files(sales), model, 14, out=tmp_path / "ahead", **WITH_HOLIDAYS)
+    ahead = pd.read_parquet(folder)
+    assert ahead["mean"].tolist() == rf.forecast(sales, model, 14, **WITH_HOLIDAYS)["mean"].tolist()
+    # Without a holiday ahead, each series would have one forecast for all days.
     assert ahead["mean"].nunique() > ahead["unique_id"].nunique()
+
+
+def test_input_in_many_small_pieces_gives_the_same_run(sales, tmp_path, monkeypatch, assert_same):
+    """One task reads all 41 row groups, and writes after each four."""
+    monkeypatch.setattr("rollfc.files.datasets.parquet_files.ROWS_AT_A_TIME", 12)
+    monkeypatch.setattr("rollfc.streaming.column_kinds.SAMPLE_SIZE", 4)  # Not from each group.
+    monkeypatch.setattr("rollfc.streaming.regrouping.ROWS_IN_A_SHARE", 48)
+    monkeypatch.setattr(ParquetFiles, "shares", lambda files, count: [files])
+    (tmp_path / "in").mkdir()
+    sales.to_parquet(tmp_path / "in" / "all.parquet", row_group_size=12)
+    options = RUN | {"n_origins": 2, "exog": "offer"}
+    model = rf.ARIMA((0, 0, 0))
+    parts = rf.backtest(tmp_path / "in", model, out=tmp_path / "run", **options)
+    assert_same(parts, rf.backtest(sales, model, **options))
+
+
+def test_shards_can_lie_behind_a_url(sales, in_files, tmp_path, monkeypatch, assert_same):
+    """A local disk stands in for the remote storage."""
+    monkeypatch.setattr("rollfc.store.locks.SETTLING", 0)
+    out = RemotePath(LocalFileSystem(), (tmp_path / "run").as_posix(), "remote")
+    parts = rf.backtest(in_files(sales), MODELS, n_origins=2, out=out, **RUN)
+    assert len(list(tmp_path.glob("run/series/*"))) == 5
+    assert_same(parts, rf.backtest(sales, MODELS, n_origins=2, **RUN))

@@ -4,6 +4,7 @@ import os
 import secrets
 import subprocess
 import sys
+from contextlib import contextmanager
 from pathlib import Path
 
 import joblib
@@ -50,27 +51,38 @@ def uploaded(folder, url):
     return url
 
 
-def test_the_caller_reads_and_writes_no_rows(
-    on_dask, sales, in_files, tmp_path, monkeypatch, assert_same
-):
-    files, whole = in_files(sales), rf.backtest(sales, MODELS, n_jobs=1, **RUN)
-    with monkeypatch.context() as patch:
+@contextmanager
+def without_reading_or_writing_here():
+    """Break the functions that read and write rows, in this process only."""
+    with pytest.MonkeyPatch.context() as patch:
         for name in (
             "streaming.regrouping.Regrouped.read",
             "runs.fitting.ScheduledFits.collect",
             "runs.backtesting.outputs.write_parts",
         ):
             patch.setattr(f"rollfc.{name}", None)
+        yield
+
+
+def test_the_caller_of_a_backtest_handles_no_rows(on_dask, sales, in_files, tmp_path, assert_same):
+    files = in_files(sales)
+    whole = rf.backtest(sales, MODELS, n_jobs=1, **RUN)
+    with without_reading_or_writing_here():
         first = rf.backtest(files, MODELS, n_origins=2, out=tmp_path / "first", **RUN)
         assert_same(rf.backtest(files, MODELS, out=tmp_path / "run", reuse=first, **RUN), whole)
-        with pytest.warns(rf.RollfcWarning, match="1 series ended"):
-            ahead = pd.read_parquet(rf.forecast(files, MODELS, out=tmp_path / "ahead", **RUN))
+
+
+def test_the_caller_of_a_forecast_handles_no_rows(on_dask, sales, in_files, tmp_path):
+    files = in_files(sales)
+    with without_reading_or_writing_here(), pytest.warns(rf.RollfcWarning, match="1 series ended"):
+        ahead = pd.read_parquet(rf.forecast(files, MODELS, out=tmp_path / "ahead", **RUN))
     assert len(ahead) == 12 * 2 * 3
 
 
 def test_without_shared_storage_the_workers_only_fit(
     on_dask, sales, in_files, tmp_path, monkeypatch, caplog
 ):
+    """The forecasts are the ids of the processes that made them."""
     monkeypatch.setattr("rollfc.streaming.worker_group.holds_on_every_worker", lambda check: False)
     weights = np.ones(1_000_000)
     with pytest.warns(rf.RollfcWarning, match="far outside"):
@@ -88,8 +100,9 @@ def test_without_shared_storage_the_workers_only_fit(
 
 @pytest.mark.filterwarnings("ignore:A worker died")
 @pytest.mark.parametrize("where", ["here", "dask"])
-def test_a_killed_worker_costs_no_bit(request, sales, in_files, tmp_path, assert_same, where):
-    caller, marker = os.getpid(), tmp_path / "died"
+def test_a_killed_worker_changes_no_result(request, sales, in_files, tmp_path, assert_same, where):
+    caller = os.getpid()
+    marker = tmp_path / "died"
 
     def fragile(y, horizon):
         if os.getpid() != caller and not marker.exists():
@@ -118,7 +131,7 @@ rf.backtest(data, {"Naive": last}, 3, n_origins=6, target_col="sales", out=out, 
 
 
 @pytest.mark.parametrize("where", ["disk", "s3"])
-def test_a_killed_caller_goes_on(request, sales, in_files, tmp_path, where):
+def test_the_run_of_a_killed_caller_resumes(request, sales, in_files, tmp_path, where):
     out = str(tmp_path / "run") if where == "disk" else request.getfixturevalue("bucket")
     sales = sales.replace({"north": "zenith"})  # Its short series is now among the last.
     command = [sys.executable, "-c", KILLED_CALLER, in_files(sales), out]
@@ -132,11 +145,9 @@ def test_a_killed_caller_goes_on(request, sales, in_files, tmp_path, where):
 
 
 @pytest.mark.filterwarnings("ignore:1 series ended")
-def test_input_and_results_on_s3(bucket, on_dask, sales, in_files, assert_same, cli, tmp_path):
-    url, whole = (
-        uploaded(in_files(sales), f"{bucket}/sales"),
-        rf.backtest(sales, MODELS, n_jobs=1, **RUN),
-    )
+def test_s3_serves_as_a_disk_does(bucket, on_dask, sales, in_files, assert_same, cli, tmp_path):
+    url = uploaded(in_files(sales), f"{bucket}/sales")
+    whole = rf.backtest(sales, MODELS, n_jobs=1, **RUN)
     earlier = rf.backtest(sales, MODELS, n_origins=2, n_jobs=1, **RUN).save(f"{bucket}/earlier")
     assert_same(rf.backtest(url, MODELS, out=f"{bucket}/run", reuse=earlier, **RUN), whole)
     assert_same(rf.backtest(f"{url}/week*.parquet", MODELS, n_jobs=1, **RUN), whole)
@@ -162,17 +173,19 @@ def relay(bucket, tmp_path):
 
     It has a process of its own, because pyarrow may wait for the store without releasing the GIL.
     """
-    outage, port = tmp_path / "outage", os.environ["AWS_ENDPOINT_URL"].rpartition(":")[2]
+    outage = tmp_path / "outage"
+    port = os.environ["AWS_ENDPOINT_URL"].rpartition(":")[2]
     command = [sys.executable, Path(__file__).with_name("relay.py"), port, outage]
     with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
         yield int(process.stdout.readline()), outage
         process.kill()
 
 
-def test_a_lost_store_loses_nothing(bucket, relay, sales, in_files, monkeypatch):
+def test_a_run_resumes_after_an_outage_of_s3(bucket, relay, sales, in_files, monkeypatch):
     port, outage = relay
     out = f"{bucket}?scheme=http&endpoint_override=127.0.0.1:{port}"
-    files, calls = in_files(sales), []
+    files = in_files(sales)
+    calls = []
 
     class Breaker:
         def __call__(self, y, horizon):
