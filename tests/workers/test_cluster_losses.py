@@ -32,6 +32,7 @@ def killing_at_27_values(notes):
 
 
 def run_with_a_killing_fit(client, notes):
+    """Check that only that fit fails and one worker dies, and return the warnings' text."""
     with (
         joblib.parallel_config(backend="dask", client=client),
         pytest.warns(rf.RollfcWarning) as said,

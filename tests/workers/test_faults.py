@@ -1,4 +1,4 @@
-"""Faults that hours bring: kills, interrupts, dying workers, hanging fits and full disks."""
+"""Faults of long runs: kills, interrupts, dying workers, hanging fits and full disks."""
 
 import errno
 import multiprocessing
@@ -33,7 +33,8 @@ from rollfc.cli import app, model_names
 from rollfc.workers import plan
 from rollfc.workers import dispatch as workers
 signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job inherits "ignore".
-workers.START_UP["numba"], plan.USUAL_TASK = 0, 0.05
+workers.START_UP["numba"] = 0
+plan.USUAL_TASK = 0.05
 def slow(y, horizon):
     time.sleep(float(os.environ["PAUSE"]))
     return [y[-1]] * horizon
@@ -65,6 +66,7 @@ def all_gone(processes):
 
 @pytest.fixture
 def start(tmp_path):
+    """Start the command, and return its process once it has written `more_parts` or ended."""
     pd.DataFrame({"y": Y}).to_csv(tmp_path / "y.csv", index=False)
     started = []
 
@@ -93,10 +95,10 @@ def start(tmp_path):
             os.killpg(process.pid, signal.SIGKILL)
 
 
-def test_sigkill_at_random_moments(start, tmp_path):
+def test_a_run_killed_at_random_moments_resumes_whole(start, tmp_path):
     rng = random.Random(0)
     for n_jobs in (2, 1, 2):
-        process = start(n_jobs, 0.02, more_parts=rng.randint(2, 5))
+        process = start(n_jobs, pause=0.02, more_parts=rng.randint(2, 5))
         time.sleep(rng.random() * 0.05)
         workers = psutil.Process(process.pid).children(recursive=True)
         process.kill()
@@ -104,28 +106,34 @@ def test_sigkill_at_random_moments(start, tmp_path):
         wait_for(lambda workers=workers: all_gone(workers))
     with pytest.raises(rf.InputError, match="unfinished"):
         rf.load(tmp_path / "run")
-    assert start(1, 0).wait() == 0
+    assert start(n_jobs=1, pause=0).wait() == 0
     assert_complete(rf.load(tmp_path / "run"))
     assert len(pd.read_parquet(tmp_path / "run" / "forecasts")) == 2 * 2 * 299
 
 
-def test_ctrl_c_exits_cleanly_and_says_how_to_resume(start, tmp_path):
-    process = start(2, 0.05, more_parts=4)
-    workers = psutil.Process(process.pid).children(recursive=True)
-    assert len(workers) >= 2
+def test_the_folder_of_a_running_command_is_refused(start, tmp_path):
+    start(n_jobs=2, pause=0.05, more_parts=4)
     with pytest.raises(rf.InputError, match="Another process|another run"):
         rf.backtest(Y, rf.Naive(), out=tmp_path / "run")
+
+
+def test_ctrl_c_ends_a_run_cleanly_for_resuming(start, tmp_path):
+    process = start(n_jobs=2, pause=0.05, more_parts=4)
+    workers = psutil.Process(process.pid).children(recursive=True)
+    assert len(workers) >= 2
     os.killpg(process.pid, signal.SIGINT)
     _, errors = process.communicate(timeout=60)
     assert process.returncode == 130
     assert "Repeat the same call to resume" in errors
     assert "Traceback" not in errors
     wait_for(lambda: all_gone(workers))
-    assert start(1, 0).wait() == 0
+    assert start(n_jobs=1, pause=0).wait() == 0
     assert_complete(rf.load(tmp_path / "run"))
 
 
 def naive_that(at, fault):
+    """Return Drift, and a Naive that calls `fault` on the window of `at` values."""
+
     def naive(y, horizon):
         if len(y) == at:
             fault()
@@ -143,7 +151,7 @@ def die_once(marker):
     return fault
 
 
-def test_a_worker_that_dies_once(tmp_path):
+def test_a_worker_that_dies_once_loses_nothing(tmp_path):
     with pytest.warns(rf.RollfcWarning, match="A worker died"):
         bt = rf.backtest(
             Y,
@@ -182,7 +190,7 @@ def test_a_fit_that_hangs_in_compiled_code_is_stopped(n_jobs):
     assert_complete(bt)
 
 
-def test_a_forked_child_starts_its_own_workers_and_ends():
+def test_a_forked_child_finishes_a_run_on_its_own_workers():
     def run():
         assert_complete(rf.backtest(Y, naive_that(None, None), 2, initial=100, n_jobs=2))
 
@@ -197,7 +205,8 @@ def test_a_forked_child_starts_its_own_workers_and_ends():
 def test_a_full_disk_loses_nothing(tmp_path, monkeypatch):
     from pyarrow import parquet
 
-    write, room = parquet.write_table, iter(range(7))
+    write = parquet.write_table
+    room = iter(range(7))
 
     def until_full(table, file, **options):
         if next(room, None) is None:
@@ -254,7 +263,7 @@ def test_the_command_line_reaches_a_scheduler(cluster, cli, beer):
     assert len(cluster.scheduler.transition_log) > seen
 
 
-def test_a_dask_worker_that_dies(cluster, tmp_path):
+def test_a_dask_worker_that_dies_loses_nothing(cluster, tmp_path):
     is_told = pytest.warns(rf.RollfcWarning, match="A worker died")
     with cluster.get_client(), joblib.parallel_config(backend="dask"), is_told:
         bt = rf.backtest(
