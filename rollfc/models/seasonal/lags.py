@@ -20,7 +20,7 @@ from rollfc.models.family import Family
 from rollfc.models.fits import Fits
 from rollfc.models.seasonal.periods import written
 from rollfc.models.seasons import filled
-from rollfc.models.windows import Copies, Engine, Windows
+from rollfc.models.windows import Copies, Windows
 
 # The numbers of the tracks. Each period has a profile, and the long level comes after them.
 LEVEL = 0
@@ -74,12 +74,6 @@ class Lags(Family):
     """
 
     periods: tuple[int, ...]
-
-    def cost(self, n: float, period: int, engine: Engine) -> float:
-        return 3e-4 * self.periods[0]
-
-    def carries_state(self, period: int) -> bool:
-        return False
 
     def fit_many(self, windows: Windows) -> Fits:
         return self._fits(windows, windows.lengths)
