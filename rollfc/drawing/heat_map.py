@@ -38,8 +38,6 @@ def panel_size(models: list[Any]) -> tuple[float, float]:
 def _cell_text(kind: str, ratio: float, pvalue: float) -> str:
     """Return a cell's p-value, or its ratio with a star if that is significant."""
     if kind == "pvalue":
-        if np.isnan(pvalue):
-            return ""
         return "<.001" if pvalue < 0.001 else f"{pvalue:.3f}"
     text = f"{ratio:.2f}" if 0.01 <= ratio < 100 else f"{ratio:.0e}"
     return f"{text}*" if pvalue < SIGNIFICANCE else text

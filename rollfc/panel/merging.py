@@ -157,8 +157,6 @@ def _warn_of_absent_rows(observations: Observations, groups: IntArray) -> None:
     series' first and last totals are not.
     """
     steps = steps_of(observations)
-    if not steps.counts.size:
-        return
     _, share_of_commonest = steps.commonest(instants(observations.times.distinct))
     if share_of_commonest < EVENLY_SPACED:
         return

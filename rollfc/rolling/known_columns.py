@@ -32,10 +32,8 @@ def _as_categorical(codes: FloatArray, levels: list[str]) -> Any:
     return pd.Categorical.from_codes(new_codes, pd.Index([str(levels[code]) for code in kept]))
 
 
-def regressors_by_name(columns: Columns | None) -> dict[str, Any]:
+def regressors_by_name(columns: Columns) -> dict[str, Any]:
     """Return regressors as the columns of a frame. A category has only the levels in its rows."""
-    if columns is None:
-        return {}
     by_name = {}
     for index, (name, values) in enumerate(zip(columns.names, columns.values.T, strict=True)):
         is_category = index in columns.levels

@@ -86,8 +86,8 @@ class Reconciliation:
         self.models: dict[str, FromBaseFits] = {}
         for name in self.panel_fit.models:
             model = models[name]
-            if isinstance(model, FromBaseFits):
-                self.models[name] = model
+            assert isinstance(model, FromBaseFits)
+            self.models[name] = model
         n_origins = shared.numbers(self.panel_fit.cutoffs).size
         self.outcome = Outcome.empty(range(n_origins), len(self.models), self.settings)
         self._needing_residuals = [

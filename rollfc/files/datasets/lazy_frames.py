@@ -163,12 +163,7 @@ def _write_partition(frame: Any, filesystem: Any, path: str) -> None:
 
 
 def as_files(data: Any, scratch: Location) -> ParquetFiles:
-    """Return a lazy frame as Parquet files.
-
-    A dataset's own files serve if they can. Otherwise new ones are written into `scratch`.
-    """
-    if files := files_of_dataset(data):
-        return files
+    """Write a lazy frame into `scratch` as Parquet files, and return those."""
     scratch.mkdir(parents=True, exist_ok=True)
     with _computing(data):
         _compute_into(data, scratch)
