@@ -23,10 +23,12 @@ def _has_one_outcome_for_all(keys: pd.DataFrame, name: str, outcomes: FloatArray
     Over a quarter of the rows must be such repeats, and the outcomes must vary. Outcomes of zero
     are not counted, because different series may well share them.
     """
-    forecasts = group_rows(keys, [other for other in keys.columns if other != name])
-    is_repeat = np.arange(len(keys)) != forecasts.examples[forecasts.codes]
+    groups = group_rows(keys, [other for other in keys.columns if other != name])
+    # For each row, the one row that stands for its group. All others of the group are repeats.
+    example_row = groups.examples[groups.codes]
+    is_repeat = np.arange(len(keys)) != example_row
     is_telling = is_repeat & ~np.isnan(outcomes) & (outcomes != 0)
-    is_same = np.isclose(outcomes, outcomes[forecasts.examples][forecasts.codes])
+    is_same = np.isclose(outcomes, outcomes[example_row])
     varies = np.unique(outcomes[~np.isnan(outcomes)]).size > 1
     return bool(is_repeat.mean() > 0.25 and varies and is_same[is_telling].mean() >= MOSTLY)
 
