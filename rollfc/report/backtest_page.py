@@ -87,7 +87,7 @@ def _series_table(run: RunView, breakdown: Breakdown, measure: Measure) -> pd.Da
     names = run.store.origin_counts.index[means.index].astype(str)
     scores = measure.ratio(means.iloc[:, 0])
     table = pd.DataFrame({"series": names, "leader's score": scores}, means.index)
-    return table.join(standing(means, measure)) if means.shape[1] > 1 else table
+    return table.join(standing(means, measure))
 
 
 def _charted_series(judgement: Judgement, table: pd.DataFrame, totals: pd.Series) -> IntArray:
@@ -207,8 +207,7 @@ def backtest_page(view: RunView, verdict_options: VerdictOptions) -> Page:
         judgement = grounds_of(comparison).ranking.judgement
         breakdown = details_of(judgement).breakdown(judgement)
         contents |= _about_the_leader(run, judgement, breakdown)
-        if len(judgement.ranking) > 1:
-            contents |= _about_the_rivals(run, comparison, breakdown)
+        contents |= _about_the_rivals(run, comparison, breakdown)
         if run.settings.quantiles:
             are_counts = run.share_of_zeros() > ZEROS_OF_COUNTS
             faults = contents["why"].faults

@@ -237,15 +237,14 @@ def murphy_diagrams(run: RunView, ranking: list[str]) -> list[Picture]:
         sentences.append(f"Drawn from {counted(len(chosen), 'series')}, evenly spaced.")
     caption = " ".join(sentences)
     pictures = [picture(partial(_in_plain_words, murphy.plot, "Mean cost"), sized(models), caption)]
-    if len(models) > 1:
-        leader, second = models[:2]
-        share = spoken_share(_share_lowest(curves[[leader, second]])[leader])
-        caption = (
-            f"{leader} beats {second} at {share} of the thresholds. Where the band lies wholly on "
-            "one side of zero, the difference at that threshold is unlikely to be chance."
-        )
-        size = sized([f"{leader} is better", f"{second} is better", "95% pointwise band, in these"])
-        difference = partial(murphy.plot_difference, second, leader)
-        draw = partial(_in_plain_words, difference, "Difference in mean cost")
-        pictures.append(picture(draw, size, caption))
+    leader, second = models[:2]
+    share = spoken_share(_share_lowest(curves[[leader, second]])[leader])
+    caption = (
+        f"{leader} beats {second} at {share} of the thresholds. Where the band lies wholly on "
+        "one side of zero, the difference at that threshold is unlikely to be chance."
+    )
+    size = sized([f"{leader} is better", f"{second} is better", "95% pointwise band, in these"])
+    difference = partial(murphy.plot_difference, second, leader)
+    draw = partial(_in_plain_words, difference, "Difference in mean cost")
+    pictures.append(picture(draw, size, caption))
     return pictures
