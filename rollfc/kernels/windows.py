@@ -62,12 +62,12 @@ def survey_windows(
 def mark_far_out(
     forecasts: FloatArray, extremes: FloatArray, counts: IntArray, marks: IntArray
 ) -> None:
-    """Raise a window's mark to 1 if a forecast is far out, and to 2 if one is not finite.
+    """Set a window's mark to at least 1 if a forecast is far out, and to 2 if one is not finite.
 
     A forecast is far out if it lies outside the window's range by more than REACH times that range,
     plus twice what a line that crosses the range within the window would rise over the horizon. The
-    range has the floor that LEAST_RANGE sets, and counts as 1 for a window of zeros. `extremes` and
-    `counts` come from `survey_windows`.
+    range has the floor that LEAST_RANGE sets, and counts as 1 for a window of zeros. `extremes`, and
+    the `counts` of known values, are those that `survey_windows` finds.
     """
     horizon = forecasts.shape[1]
     for row in range(counts.size):
