@@ -66,8 +66,8 @@ def mark_far_out(
 
     A forecast is far out if it lies outside the window's range by more than REACH times that range,
     plus twice what a line that crosses the range within the window would rise over the horizon. The
-    range has the floor that LEAST_RANGE sets, and counts as 1 for a window of zeros. `extremes`, and
-    the `counts` of known values, are those that `survey_windows` finds.
+    range has the floor that LEAST_RANGE sets, and counts as 1 for a window of zeros. `extremes`
+    and the `counts` of known values are those that `survey_windows` finds.
     """
     horizon = forecasts.shape[1]
     for row in range(counts.size):
