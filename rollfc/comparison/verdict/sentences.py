@@ -4,6 +4,10 @@ The *leader* is the model with the lowest mean score, and the other ranked model
 The two *claims* are that it beats them across series, and at other times (`ranking.py`). A special
 case is the comparison of a *plan* with the same plan after a planner's *overrides*. A *cell* is
 then one forecast (`overrides.py`).
+
+In a hierarchy, a sum and its parts are no separate evidence. The claim across series is then tested
+only on the *separate series*, those of the hierarchy's lowest level that has any weight
+(`separate_series.py`). The leader over all levels can be behind on those.
 """
 
 import math
