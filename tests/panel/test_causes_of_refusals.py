@@ -31,7 +31,7 @@ def test_a_faulty_cell_is_named(content, message):
         read_text(content)
 
 
-TROUBLES = {
+BAD_FILES = {
     "repeated date": (
         EIGHT_MONTHS + "2011-03-01,5",
         r"2011-03-01 \(row 10\) repeats .*row 4.*--duplicates",
@@ -80,7 +80,7 @@ TROUBLES = {
 }
 
 
-@pytest.mark.parametrize(("content", "message", "cure"), TROUBLES.values(), ids=TROUBLES)
+@pytest.mark.parametrize(("content", "message", "cure"), BAD_FILES.values(), ids=BAD_FILES)
 def test_trouble_is_named_with_its_cure(content, message, cure):
     with pytest.raises(rf.InputError, match=message):
         read_text(content)

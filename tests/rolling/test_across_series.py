@@ -23,7 +23,7 @@ pytestmark = [
 
 def everything_seen(history, future):
     seen = history["y"].mean() + history["weather"].cat.codes.mean() + history["price"].mean()
-    return future.assign(mean=seen + future["price"]).sample(frac=1)
+    return future.assign(mean=seen + future["price"]).sample(frac=1, random_state=0)
 
 
 def last_value(history, future):
