@@ -87,6 +87,7 @@ _INTERVAL_SCORE = Score(
     needs="the 95% interval",
 )
 # In the order of the columns of `rf.score`.
+# The two percentage errors are in percent, so their measures need no `factor`.
 SCORES = {
     score.name: score
     for score in (
@@ -142,7 +143,9 @@ def is_score(name: object) -> bool:
 def score_named(name: str) -> Score:
     """Return a score's entry in `SCORES`, or a stand-in for a name that is not there.
 
-    Such a score belongs to some quantiles, as `pinball_0.9` does, or is a user's own.
+    Such a score belongs to some quantiles, as `pinball_0.9` does, or is a user's own. The signed
+    errors behind ME, MPE, ACF1 and `bias` are not there either. They cannot rank models, so their
+    `needs` means nothing.
     """
     return SCORES.get(name) or Score(name, needs="quantiles")
 

@@ -14,9 +14,14 @@ The factors are written in reflection coefficients (see `toolkit/polynomial.py`)
 stationary and invertible if each of those lies between -1 and 1. Unused slots are zero, so a fitted
 point is a valid start for any order.
 
-`plans` and `packed` hold each window's sizes and its prepared columns (see `regression.py`). A
-*pass* is one run through a window. Its *totals* are a factor for the errors and the sums that the
-gradient needs (see `toolkit/jacobian.py`). `block` is scratch memory (see `toolkit/scratch.py`).
+A *pass* is one run through a window, with eight points side by side in the *lanes* of a vector.
+Lane 0 holds the point itself. Each other lane holds a copy with one parameter *nudged* by a tiny
+amount, which gives a derivative. A pass returns its *totals*: the scale by which all errors of a
+lane are multiplied, and the sums that the gradient needs (see `toolkit/jacobian.py`). The scale
+brings the exact likelihood's determinant into the sum of squares.
+
+`plans` and `packed` hold each window's sizes and its prepared columns (see `regression.py`).
+`block` is scratch memory (see `toolkit/scratch.py`).
 """
 
 import math
