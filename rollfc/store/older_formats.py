@@ -16,7 +16,8 @@ from rollfc.store.manifest import Manifest
 _ADDED_SETTINGS: dict[str, Any] = {"cutoffs": None, "gap": 0, "past_exog": [], "static": []}
 # Where joined runs differed in one of these, format 4 has None. No other run has that value.
 _NEVER_NONE = ("refit", "engine", "on_error", "seed", "exog", "past_exog", "static")
-# How the words for a model start if it was not fitted, and the `model_record.Making` that this means.
+# How the words for a model start if it was not fitted, and the `model_record.Making` that this
+# means.
 _MAKINGS = {
     "from a table": "table",
     "chosen at each origin": "selection",

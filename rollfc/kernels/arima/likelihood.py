@@ -218,11 +218,11 @@ def _whiten(
         return whiten(model, order, z, problem.exact, out)
     _centre(work, count, weights)
     if problem.exact:
-        written, factor = whiten_gaps(gaps, model, order, work.n_errors, out)
-        factor = factor if written == work.n_errors else splat(math.nan)
+        written, scale = whiten_gaps(gaps, model, order, work.n_errors, out)
+        scale = scale if written == work.n_errors else splat(math.nan)
     else:
-        factor = screen_gaps(gaps, model, order, work.n_errors, out)
-    return Totals(factor, write_rows_in_place(out, work.n_errors))
+        scale = screen_gaps(gaps, model, order, work.n_errors, out)
+    return Totals(scale, write_rows_in_place(out, work.n_errors))
 
 
 @helper
