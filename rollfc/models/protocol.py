@@ -317,6 +317,10 @@ def as_window(batch: Windows) -> Window:
     """Return the only window of a batch as a `Window`, the same object at each call."""
 
     def make_window() -> Window:
+        """Cut out the window's values by its `bounds`, and its dates by its `places`.
+
+        Those differ where the values are a copy, as the dates stay with the original rows.
+        """
         ((start, end),) = batch.bounds
         exog = None if batch.exog is None else batch.exog[start:end]
         times = batch.surroundings.times
